@@ -1,0 +1,1 @@
+"""A property-graph database with a GraphQL API."""

@@ -1,0 +1,3 @@
+from nomure.cli.main import main
+
+main()

@@ -1,0 +1,55 @@
+"""Every error that Nomure raises. `code` is what a GraphQL client finds in `extensions.code`."""
+
+
+class NomureError(Exception):
+    """The root of the tree. Its message is written for the user and is safe to send to a client."""
+
+    code = "INTERNAL"
+
+
+class BadInput(NomureError):
+    code = "BAD_INPUT"
+
+
+class SchemaError(BadInput):
+    """A schema that cannot be read or applied."""
+
+
+class NotFound(NomureError):
+    code = "NOT_FOUND"
+
+
+class UniqueViolation(NomureError):
+    code = "UNIQUE_VIOLATION"
+
+
+class VersionConflict(NomureError):
+    code = "VERSION_CONFLICT"
+
+
+class CardinalityViolation(NomureError):
+    code = "CARDINALITY_VIOLATION"
+
+
+class LimitExceeded(NomureError):
+    code = "LIMIT_EXCEEDED"
+
+
+class Unavailable(NomureError):
+    """The store cannot be reached or cannot take the write. Nothing was stored."""
+
+    code = "UNAVAILABLE"
+
+
+class OutcomeUnknown(NomureError):
+    """The store went away during a commit and stayed away: the write may or may not be there."""
+
+    code = "OUTCOME_UNKNOWN"
+
+
+class Unauthenticated(NomureError):
+    code = "UNAUTHENTICATED"
+
+
+class Forbidden(NomureError):
+    code = "FORBIDDEN"

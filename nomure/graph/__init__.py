@@ -1,0 +1,1 @@
+"""Nodes, edges, indexes and their invariants; the change log; resumable jobs."""

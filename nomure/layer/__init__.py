@@ -1,0 +1,1 @@
+"""The Python API of one transaction, which the GraphQL API is built on too."""

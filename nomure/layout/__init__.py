@@ -1,0 +1,1 @@
+"""Key families: pure functions from values to bytes and back."""

@@ -1,0 +1,1 @@
+"""Filters, the planner, streams of node ids and paths."""
