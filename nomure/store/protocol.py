@@ -22,7 +22,7 @@ class Transaction(Protocol):
 
     keys_read: int  # keys asked for by `get_many`, and rows returned by scans
     round_trips: int  # read calls that asked for anything
-    bytes_written: int  # as counted against `Limits.max_transaction_bytes`
+    bytes_written: int  # as counted against `Limits.max_transaction_bytes`: in a write, reads cost a little too
 
     def get_many(self, keys: Sequence[bytes], snapshot: bool = False) -> list[bytes | None]: ...
 
@@ -53,6 +53,8 @@ class Store(Protocol):
     """Safe to share between threads. Errors of the engine come out as `NomureError`s; those of `work`, unchanged."""
 
     embedded: bool  # reads never wait on a network, and a snapshot lasts as long as it is needed
+    conflicts: int  # transactions that lost to another, since the store was opened
+    retries: int  # times that a `work` was run again, for any reason
 
     def read(self, work: Callable[[Transaction], T]) -> T:
         """Run `work` on one snapshot. It may run more than once."""

@@ -1,0 +1,165 @@
+"""The one LMDB environment that a process may have on a folder: its map, its readers, and its life across a fork."""
+
+import errno
+import mmap
+import os
+import sys
+import threading
+import time
+from pathlib import Path
+
+import lmdb
+
+from nomure.errors import NomureError, Unavailable
+from nomure.store.metering import closed
+
+DATA_FILE = "data.mdb"
+_LARGE_MAP = 2**38  # only address space: the file grows with the data
+_SMALL_MAP = 2**24
+_MAX_READERS = 4096
+_READER_CHECK_SECONDS = 1.0
+
+_registry_lock = threading.Lock()
+_registry: dict[tuple[int, int], "Environment"] = {}
+
+
+class Environment:
+    """Remapping ends this process's open reads, which then run again. A large first map makes that rare."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._users = 0
+        self._readers_checked = 0.0
+        self.generation = 0  # changes whenever open transactions are invalidated
+        self.lock = threading.RLock()  # held to write, to remap and to close
+        self.handle: lmdb.Environment | None = self._open()  # None after a fork or a failed remap, and when closed
+
+    @classmethod
+    def acquire(cls, folder: Path) -> "Environment":
+        with _registry_lock:
+            shared = _registry.get(_identity(folder)) if (folder / DATA_FILE).exists() else None
+            if shared is None:
+                shared = cls(folder)
+                _registry[_identity(folder)] = shared
+            shared._users += 1
+            return shared
+
+    def release(self) -> None:
+        with self.lock, _registry_lock:
+            self._users -= 1
+            if not self._users:
+                del _registry[next(key for key, shared in _registry.items() if shared is self)]
+                self._drop()
+
+    def begin(self, write: bool = False) -> "lmdb.Transaction[bytes]":
+        """Begin a transaction, mending what can be mended. A writer holds `lock`."""
+        with self.lock:
+            while True:
+                handle = self._current()
+                try:
+                    # The slot of a killed reader keeps every later page from being reused, so writers sweep.
+                    if write and time.monotonic() - self._readers_checked > _READER_CHECK_SECONDS:
+                        self._readers_checked = time.monotonic()
+                        handle.reader_check()
+                    return handle.begin(write=write)
+                except lmdb.MapResizedError:
+                    self.grow()
+                except lmdb.ReadersFullError:
+                    if not handle.reader_check():
+                        raise
+
+    def grow(self) -> None:
+        """Double the map, or add what the address space allows. No write of this process may be open."""
+        with self.lock:
+            handle = self._current()
+            info = handle.info()
+            mapped = info["map_size"]
+            needed = max(mapped, (info["last_pgno"] + 1) * handle.stat()["psize"])
+            size = _largest_map(needed, needed, mapped)
+            self.generation += 1
+            try:
+                handle.set_mapsize(size)
+            except lmdb.Error:
+                self._drop()  # a failed remap leaves the handle unusable
+                raise
+
+    def _current(self) -> lmdb.Environment:
+        if self.handle is None:
+            if not self._users:
+                raise closed()
+            self.handle = self._open()
+        return self.handle
+
+    def _open(self) -> lmdb.Environment:
+        data = self._folder / DATA_FILE
+        used = data.stat().st_size if data.exists() else 0
+        return lmdb.Environment(
+            str(self._folder),
+            map_size=_largest_map(used, _SMALL_MAP if _map_is_costly() else max(used, _LARGE_MAP), 0),
+            create=False,
+            max_readers=_MAX_READERS,
+            max_spare_txns=1,
+        )
+
+    def _drop(self) -> None:
+        handle, self.handle = self.handle, None
+        self.generation += 1
+        if handle is not None:
+            handle.close()
+
+
+def translate(error: Exception) -> NomureError:
+    """The user's view of an LMDB error. It may reach a client, so it names no path."""
+    code = getattr(error, "code", 0)
+    if isinstance(error, lmdb.DiskError) or code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return Unavailable("The database's disk is full. Nothing was stored and the data is intact: free some space.")
+    if code == errno.EIO:  # also how LMDB reports a write that was cut short
+        return Unavailable("The database's disk is full or failing. Nothing was stored: free some space, or check it.")
+    if isinstance(error, lmdb.ReadersFullError):
+        return Unavailable(f"The database has {_MAX_READERS:,} reads open at once, which is the most. Try again.")
+    if isinstance(error, lmdb.CorruptedError | lmdb.PageNotFoundError | lmdb.InvalidError):
+        return Unavailable("The database's file is damaged or is not a database. Restore it from a backup.")
+    reason = os.strerror(code) if code > 0 else type(error).__name__
+    return Unavailable(f"The embedded store failed ({reason}). Nothing was stored.")
+
+
+def _identity(folder: Path) -> tuple[int, int]:
+    status = (folder / DATA_FILE).stat()
+    return status.st_dev, status.st_ino
+
+
+def _map_is_costly() -> bool:
+    if sys.platform == "win32":  # the file takes the size of the map
+        return True
+    import resource
+
+    return resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY
+
+
+def _largest_map(needed: int, spare: int, mapped: int) -> int:
+    """`needed` plus as much of `spare` as fits in the address space, given that `mapped` bytes are given back."""
+    while spare >= 2**20:
+        size = (needed + spare) // 2**16 * 2**16
+        if sys.platform == "win32":
+            return size
+        try:
+            # Leave as much again as is spare, for the rest of the process.
+            mmap.mmap(-1, size - mapped + spare, flags=mmap.MAP_PRIVATE, prot=0).close()
+        except OSError:
+            spare //= 2
+        else:
+            return size
+    raise Unavailable("The database does not fit in this process's address space. Raise its limit (ulimit -v).")
+
+
+def _after_fork() -> None:
+    """A child must not use its parent's handles: their reader slots and locks are the parent's."""
+    global _registry_lock
+    _registry_lock = threading.Lock()
+    for shared in _registry.values():
+        shared.lock = threading.RLock()
+        shared._drop()
+
+
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=_after_fork)

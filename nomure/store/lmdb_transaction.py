@@ -1,0 +1,122 @@
+"""A transaction on LMDB. These reads are the hottest code in the product, so their loops run in C."""
+
+from collections.abc import Sequence
+from itertools import islice, takewhile
+from typing import Any
+
+import lmdb
+
+from nomure.limits import Limits
+from nomure.store.metering import STAMP_TAG, MeteredTransaction
+from nomure.store.protocol import Range
+
+# The number of the last transaction that appended. LMDB's own transaction ids start again in a compacted copy.
+_LAST_STAMP = b"\xfes"
+
+
+class LmdbTransaction(MeteredTransaction):
+    _cursor: Any = None
+    _stamp = b""
+
+    def __init__(self, txn: "lmdb.Transaction[bytes]", limits: Limits | None = None) -> None:
+        self._txn = txn
+        self._limits = limits
+
+    def get_many(self, keys: Sequence[bytes], snapshot: bool = False) -> list[bytes | None]:
+        if not keys:
+            return []
+        try:
+            values: list[bytes | None] = list(map(self._txn.get, keys))
+        except lmdb.Error as error:
+            raise self._fail(error) from None
+        self.round_trips += 1
+        self.keys_read += len(values)
+        if self._limits and not snapshot:
+            self._charge_keys(keys)
+        return values
+
+    def scan_many(self, ranges: Sequence[Range], snapshot: bool = False) -> list[list[tuple[bytes, bytes]]]:
+        return self._scan(ranges, snapshot, True)
+
+    def scan_keys(self, ranges: Sequence[Range], snapshot: bool = False) -> list[list[bytes]]:
+        return self._scan(ranges, snapshot, False)
+
+    def _scan(self, ranges: Sequence[Range], snapshot: bool, values: bool) -> list[list[Any]]:
+        if not ranges:
+            return []
+        found: list[list[Any]] = []
+        count = 0
+        try:
+            cursor = self._cursor
+            if cursor is None:
+                cursor = self._cursor = self._txn.cursor()
+            for begin, end, limit, reverse in ranges:
+                # A row (key, value) compares with (bound,) as its key does with the bound, ties going to the row.
+                if not reverse:
+                    if cursor.set_range(begin):
+                        inside = (end,).__gt__ if values else end.__gt__
+                        rows = list(islice(takewhile(inside, cursor.iternext(True, values)), limit))
+                    else:
+                        rows = []
+                elif end and (cursor.prev() if cursor.set_range(end) else cursor.last()):
+                    inside = (begin,).__le__ if values else begin.__le__
+                    rows = list(islice(takewhile(inside, cursor.iterprev(True, values)), limit))
+                else:
+                    rows = []
+                count += len(rows)
+                found.append(rows)
+        except lmdb.Error as error:
+            raise self._fail(error) from None
+        self.round_trips += 1
+        self.keys_read += count
+        if self._limits and not snapshot:
+            self._charge_ranges(ranges)
+        return found
+
+    def _set(self, key: bytes, value: bytes) -> None:
+        try:
+            self._txn.put(key, value)
+        except lmdb.Error as error:
+            raise self._fail(error) from None
+
+    def _set_many(self, rows: list[tuple[bytes, bytes]]) -> None:
+        try:
+            with self._txn.cursor() as cursor:
+                cursor.putmulti(rows)
+        except lmdb.Error as error:
+            raise self._fail(error) from None
+
+    def _clear(self, key: bytes) -> None:
+        try:
+            self._txn.delete(key)
+        except lmdb.Error as error:
+            raise self._fail(error) from None
+
+    def _clear_range(self, begin: bytes, end: bytes) -> None:
+        try:
+            with self._txn.cursor() as cursor:
+                cursor.set_range(begin)
+                while b"" < cursor.key() < end:  # the key is empty once the cursor has passed the last row
+                    cursor.delete()
+        except lmdb.Error as error:
+            raise self._fail(error) from None
+
+    def _add(self, key: bytes, amount: int) -> None:
+        try:
+            total = (int.from_bytes(self._txn.get(key) or b"", "little") + amount) % 2**64
+            if total:
+                self._txn.put(key, total.to_bytes(8, "little"))
+            else:
+                self._txn.delete(key)
+        except lmdb.Error as error:
+            raise self._fail(error) from None
+
+    def _append(self, prefix: bytes, order: bytes, value: bytes) -> None:
+        try:
+            if not self._stamp:
+                number = (int.from_bytes(self._txn.get(_LAST_STAMP) or b"") + 1).to_bytes(8)
+                self._txn.put(_LAST_STAMP, number)
+                self._stamp = STAMP_TAG + number + b"\0\0"
+            self._txn.put(prefix + self._stamp + order, value)
+        except lmdb.Error as error:
+            raise self._fail(error) from None
