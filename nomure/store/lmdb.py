@@ -11,7 +11,7 @@ import lmdb
 from nomure.errors import BadInput, NotFound, Unavailable
 from nomure.limits import Limits
 from nomure.store import lmdb_directories
-from nomure.store.lmdb_commit import GroupCommit
+from nomure.store.lmdb_commit import GroupCommit, Write
 from nomure.store.lmdb_environment import DATA_FILE, Environment, translate
 from nomure.store.lmdb_transaction import LmdbTransaction
 from nomure.store.metering import closed
@@ -53,9 +53,10 @@ class LmdbStore:
                 if transaction.failure is None:
                     raise
             finally:
-                transaction.ended = True
+                transaction.end()
                 txn.abort()
-            if generation == environment.generation:
+                del txn  # or a traceback would keep its slot
+            if generation == environment.generation and generation % 2 == 0:
                 raise translate(transaction.failure)
             self.retries += 1
 
@@ -65,7 +66,15 @@ class LmdbStore:
         if environment is None:
             raise closed()
         group = _groups.get(environment) or _groups.setdefault(environment, GroupCommit())
-        result: T = group.write(environment, work, self._limits)
+        write = Write(work, self._limits)
+        try:
+            result: T = group.run(environment, write)
+        except lmdb.Error as error:
+            if error is write.error:
+                raise
+            raise translate(error) from None
+        finally:
+            self.retries += max(write.runs - 1, 0)
         return result
 
     def directories(self, parent: tuple[str, ...], names: Sequence[str]) -> list[bytes]:

@@ -9,13 +9,12 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextvars import copy_context
-from functools import partial
 from typing import Any
 
 import lmdb
 
 from nomure.limits import Limits
-from nomure.store.lmdb_environment import Environment, translate
+from nomure.store.lmdb_environment import Environment
 from nomure.store.lmdb_transaction import LmdbTransaction
 from nomure.store.metering import nested_write
 from nomure.store.protocol import Transaction
@@ -23,9 +22,10 @@ from nomure.store.protocol import Transaction
 _GROUP_SECONDS = 0.02  # after this long a group takes no more members, so that the first are not kept waiting
 
 
-class _Write:
+class Write:
     result: Any = None
     error: BaseException | None = None
+    runs = 0
     done = False
     alone = False  # its group's commit failed, perhaps only for a neighbour's size
 
@@ -39,6 +39,7 @@ class _Write:
         """Whether the work succeeded. An error of the engine is raised, since it concerns the whole group."""
         transaction = LmdbTransaction(txn, self.limits)
         self.error = None
+        self.runs += 1
         try:
             self.result = self.work(transaction)
             transaction.check_size()
@@ -47,7 +48,7 @@ class _Write:
                 raise
             self.error = error
         finally:
-            transaction.ended = True
+            transaction.end()
         if transaction.failure:
             raise transaction.failure
         return self.error is None
@@ -56,22 +57,22 @@ class _Write:
 class GroupCommit:
     def __init__(self) -> None:
         self._mutex = threading.Lock()
-        self._waiting: deque[_Write] = deque()
-        self._leader: _Write | None = None
+        self._waiting: deque[Write] = deque()
+        self._leader: Write | None = None
         self.thread = 0  # the one that is running works
-        self.retries = 0
 
-    def write(self, environment: Environment, work: Callable[[Transaction], Any], limits: Limits) -> Any:
+    def run(self, environment: Environment, write: Write) -> Any:
         if self.thread == threading.get_ident():
             raise nested_write()
-        write = _Write(work, limits)
+        work = write.work
         try:
             with self._mutex:
                 if self._leader is None:
                     self._leader = write
                     write.turn.release()
                 else:
-                    write.work = partial(copy_context().run, work)
+                    context = copy_context()
+                    write.work = lambda transaction: context.run(work, transaction)
                     self._waiting.append(write)
             write.turn.acquire()
             if not write.done:
@@ -86,7 +87,7 @@ class GroupCommit:
             raise write.error
         return write.result
 
-    def _leave(self, write: _Write) -> None:
+    def _leave(self, write: Write) -> None:
         with self._mutex:
             if self._leader is write:
                 self.thread = 0
@@ -98,9 +99,9 @@ class GroupCommit:
                 if write in self._waiting:
                     self._waiting.remove(write)
 
-    def _lead(self, environment: Environment, own: _Write) -> None:
+    def _lead(self, environment: Environment, own: Write) -> None:
         """One try at a group. Followers that it does not finish go back to the head of the queue."""
-        followers: list[_Write] = []
+        followers: list[Write] = []
         try:
             self._commit(environment, own, followers)
             own.done = True
@@ -109,12 +110,10 @@ class GroupCommit:
                 follower.done = True
                 follower.turn.release()
         except lmdb.MapFullError:
-            self.retries += 1
             environment.grow()
-        except lmdb.Error as error:
+        except lmdb.Error:
             if not followers:
-                raise translate(error) from None
-            self.retries += 1
+                raise
             for member in (own, *followers):
                 member.alone = True
         finally:
@@ -122,7 +121,7 @@ class GroupCommit:
                 with self._mutex:
                     self._waiting.extendleft(member for member in reversed(followers) if not member.done)
 
-    def _commit(self, environment: Environment, own: _Write, followers: list[_Write]) -> None:
+    def _commit(self, environment: Environment, own: Write, followers: list[Write]) -> None:
         txn = environment.begin(write=True)
         try:
             deadline = time.monotonic() + _GROUP_SECONDS

@@ -30,7 +30,7 @@ class Environment:
         self._folder = folder
         self._users = 0
         self._readers_checked = 0.0
-        self.generation = 0  # changes whenever open transactions are invalidated
+        self.generation = 0  # moves whenever open transactions are invalidated, and is odd meanwhile
         self.lock = threading.RLock()  # held to write, to remap and to close
         self.handle: lmdb.Environment | None = self._open()  # None after a fork or a failed remap, and when closed
 
@@ -81,13 +81,23 @@ class Environment:
                 handle.set_mapsize(size)
             except lmdb.Error:
                 self._drop()  # a failed remap leaves the handle unusable
-                raise
+                raise _no_address_space() from None
+            finally:
+                self.generation += 1
 
     def _current(self) -> lmdb.Environment:
         if self.handle is None:
             if not self._users:
                 raise closed()
-            self.handle = self._open()
+            try:
+                self.handle = self._open()
+            except lmdb.Error as error:
+                if "already open" not in str(error):
+                    raise
+                raise Unavailable(
+                    "This process was forked during a transaction, so it cannot use the database. "
+                    'Fork before opening it, or use the "spawn" start method.'
+                ) from None
         return self.handle
 
     def _open(self) -> lmdb.Environment:
@@ -98,12 +108,12 @@ class Environment:
             map_size=_largest_map(used, _SMALL_MAP if _map_is_costly() else max(used, _LARGE_MAP), 0),
             create=False,
             max_readers=_MAX_READERS,
-            max_spare_txns=1,
+            max_spare_txns=0,  # a forked child would give away the reader slot of its parent's spare
         )
 
     def _drop(self) -> None:
         handle, self.handle = self.handle, None
-        self.generation += 1
+        self.generation += 2
         if handle is not None:
             handle.close()
 
@@ -149,16 +159,23 @@ def _largest_map(needed: int, spare: int, mapped: int) -> int:
             spare //= 2
         else:
             return size
-    raise Unavailable("The database does not fit in this process's address space. Raise its limit (ulimit -v).")
+    raise _no_address_space()
+
+
+def _no_address_space() -> Unavailable:
+    return Unavailable("The database does not fit in this process's address space. Raise its limit (ulimit -v).")
 
 
 def _after_fork() -> None:
-    """A child must not use its parent's handles: their reader slots and locks are the parent's."""
+    """A child must not use its parent's handles: their reader slots and locks are the parent's.
+
+    Closing a handle would end the parent's open transactions. Letting go of it closes it only if there are none.
+    """
     global _registry_lock
     _registry_lock = threading.Lock()
     for shared in _registry.values():
         shared.lock = threading.RLock()
-        shared._drop()
+        shared.handle = None
 
 
 if sys.platform != "win32":

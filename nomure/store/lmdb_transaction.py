@@ -7,11 +7,19 @@ from typing import Any
 import lmdb
 
 from nomure.limits import Limits
-from nomure.store.metering import STAMP_TAG, MeteredTransaction
+from nomure.store.metering import STAMP_TAG, MeteredTransaction, used_late
 from nomure.store.protocol import Range
 
 # The number of the last transaction that appended. LMDB's own transaction ids start again in a compacted copy.
 _LAST_STAMP = b"\xfes"
+
+
+class _Ended:
+    def __getattr__(self, name: str) -> Any:
+        raise used_late()
+
+
+_ENDED: Any = _Ended()
 
 
 class LmdbTransaction(MeteredTransaction):
@@ -21,6 +29,11 @@ class LmdbTransaction(MeteredTransaction):
     def __init__(self, txn: "lmdb.Transaction[bytes]", limits: Limits | None = None) -> None:
         self._txn = txn
         self._limits = limits
+
+    def end(self) -> None:
+        """Let go of LMDB's objects, which hold a reader's slot for as long as anything refers to them."""
+        self.ended = True
+        self._txn = self._cursor = _ENDED
 
     def get_many(self, keys: Sequence[bytes], snapshot: bool = False) -> list[bytes | None]:
         if not keys:

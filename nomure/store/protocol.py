@@ -53,8 +53,14 @@ class Store(Protocol):
     """Safe to share between threads. Errors of the engine come out as `NomureError`s; those of `work`, unchanged."""
 
     embedded: bool  # reads never wait on a network, and a snapshot lasts as long as it is needed
-    conflicts: int  # transactions that lost to another, since the store was opened
-    retries: int  # times that a `work` was run again, for any reason
+
+    @property
+    def conflicts(self) -> int:
+        """How many transactions have lost to another since the store was opened."""
+
+    @property
+    def retries(self) -> int:
+        """How often a `work` has been run again, for any reason."""
 
     def read(self, work: Callable[[Transaction], T]) -> T:
         """Run `work` on one snapshot. It may run more than once."""
