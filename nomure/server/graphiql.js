@@ -1,0 +1,28 @@
+// Starts GraphiQL on the endpoint that served the page.
+"use strict";
+
+const root = document.getElementById("graphiql");
+const url = location.origin + location.pathname;
+const prefix = `nomure:${root.dataset.storage}:`;
+const ownKeys = () => Object.keys(localStorage).filter((key) => key.startsWith(prefix));
+
+const storage = {
+  getItem: (key) => localStorage.getItem(prefix + key),
+  setItem: (key, value) => localStorage.setItem(prefix + key, value),
+  removeItem: (key) => localStorage.removeItem(prefix + key),
+  clear: () => ownKeys().forEach((key) => localStorage.removeItem(key)),
+  get length() {
+    return ownKeys().length;
+  },
+};
+
+// A fetcher for each request, so that a subscription carries what the Headers tab holds now.
+function fetcher(parameters, options) {
+  const wsClient = graphqlWs.createClient({
+    url: url.replace(/^http/, "ws"),
+    connectionParams: options?.headers ?? {},
+  });
+  return GraphiQL.createFetcher({ url, wsClient, enableIncrementalDelivery: false })(parameters, options);
+}
+
+ReactDOM.render(React.createElement(GraphiQL, { fetcher, storage, defaultQuery: root.dataset.example }), root);

@@ -1,0 +1,88 @@
+"""POST /login: a built-in user's password for a token."""
+
+import logging
+import math
+import time
+from collections import OrderedDict
+from functools import partial
+
+from nomure.errors import BadInput, LimitExceeded, Unauthenticated
+from nomure.graph import users
+from nomure.graph.database import Database
+from nomure.server import json_text, tokens
+from nomure.server.bodies import Bodies
+from nomure.server.exchange import JSON, Exchange, Refusal, Reply
+from nomure.server.logs import log
+from nomure.server.pool import Pool
+
+WINDOW_SECONDS = 60
+FAILURES_FOR_A_NAME = 10
+FAILURES_FROM_AN_ADDRESS = 30
+_HASHING_THREADS = 2  # each hash takes 64 MB
+
+
+class Attempts:
+    """Attempts in the last minute that have failed or are still running, so that a burst cannot outrun the count."""
+
+    def __init__(self, most: int, whose: str) -> None:
+        self._most, self._whose = most, whose
+        self._windows: OrderedDict[str, tuple[float, int]] = OrderedDict()  # by their end
+
+    def check(self, key: str) -> None:
+        now = time.monotonic()
+        while self._windows and next(iter(self._windows.values()))[0] <= now:
+            self._windows.popitem(last=False)
+        end, count = self._windows.get(key, (now, 0))
+        if count >= self._most:
+            wait = math.ceil(end - now)
+            message = f"Too many logins {self._whose}: the limit is {self._most} failures a minute. Wait {wait} s."
+            raise Refusal(429, LimitExceeded(message), [(b"retry-after", b"%d" % wait)])
+
+    def add(self, key: str, amount: int) -> None:
+        end, count = self._windows.get(key, (time.monotonic() + WINDOW_SECONDS, 0))
+        if count + amount > 0:
+            self._windows[key] = end, count + amount
+        else:
+            self._windows.pop(key, None)
+
+
+class Login:
+    def __init__(self, database: Database, bodies: Bodies, token_seconds: int) -> None:
+        self._database, self._bodies, self._token_seconds = database, bodies, token_seconds
+        self._pool = Pool("login", _HASHING_THREADS, database.limits)
+        self._names = Attempts(FAILURES_FOR_A_NAME, "as this user")
+        self._addresses = Attempts(FAILURES_FROM_AN_ADDRESS, "from this address")
+
+    async def answer(self, exchange: Exchange) -> Reply:
+        exchange.require_method("POST")
+        exchange.require_json()
+        match json_text.loads(await self._bodies.read(exchange), self._database.limits):
+            case {"user": str(name), "password": str(password)}:
+                address = (exchange.scope.get("client") or ("",))[0]
+                user = await self._attempt(name, password, address)
+            case _:
+                raise BadInput('Send {"user": NAME, "password": PASSWORD}.')
+        answer = {"token": tokens.issue(user, self._token_seconds), "expiresIn": self._token_seconds}
+        return Reply(200, json_text.dumps(answer), JSON, [(b"cache-control", b"no-store")])
+
+    async def _attempt(self, name: str, password: str, address: str) -> users.User:
+        counted = [(self._addresses, address), (self._names, name[: users.MAX_NAME_BYTES + 1])]
+        for attempts, key in counted:
+            attempts.check(key)
+        for attempts, key in counted:
+            attempts.add(key, 1)
+        failed = False
+        try:
+            user = await self._pool.run(partial(self._verify, name, password))
+            if user is None:
+                failed = True
+                log(logging.WARNING, "Failed login", client=address)  # not the name: people mistype passwords into it
+                raise Unauthenticated("Wrong user or password.")
+            return user
+        finally:
+            for attempts, key in () if failed else counted:
+                attempts.add(key, -1)
+
+    def _verify(self, name: str, password: str) -> users.User | None:
+        user = self._database.read(partial(users.find, name=name))
+        return user if users.password_matches(user, password) else None

@@ -1,0 +1,100 @@
+"""Bearer tokens: those of an outside issuer, and those that a login gives to a built-in user. PyJWT checks both."""
+
+import time
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jwt
+
+from nomure.errors import BadInput, Unauthenticated
+from nomure.graph import users
+from nomure.graph.database import Database
+from nomure.server.key_set import KeySet
+from nomure.server.settings import KEY_ALGORITHMS, SECRET_ALGORITHMS, Settings
+
+_LOGIN_KEY_ID = "nomure-login"
+_NOT_VALID = "The token is not valid."
+_REASONS: dict[type[Exception], str] = {
+    jwt.ExpiredSignatureError: "The token has expired.",
+    jwt.ImmatureSignatureError: "The token is not valid yet.",
+    jwt.InvalidAudienceError: "The token is for another audience.",
+    jwt.InvalidIssuerError: "The token is from another issuer.",
+}
+
+
+class Claims(NamedTuple):
+    """What a checked token says. `account` is the built-in user as stored when the token was checked."""
+
+    user: str
+    groups: frozenset[str]
+    expires: float
+    account: users.User | None = None
+
+
+def issue(user: users.User, seconds: int) -> str:
+    """Signed with the user's own key, so that the token dies with the user or with a change of password."""
+    claims = {"sub": user.name, "exp": int(time.time()) + seconds}
+    return jwt.encode(claims, user.token_key, "HS256", headers={"kid": _LOGIN_KEY_ID})
+
+
+class Tokens:
+    def __init__(self, database: Database, settings: Settings, logins: bool) -> None:
+        self._database, self._settings, self._logins = database, settings, logins
+        self._key_set = None if settings.jwks is None else KeySet(settings.jwks)
+        self._algorithms = settings.jwt_algorithms or ("HS256", *KEY_ALGORITHMS)
+        if settings.jwt_secret is not None:
+            try:
+                jwt.get_algorithm_by_name("HS256").prepare_key(settings.jwt_secret)
+            except jwt.InvalidKeyError:
+                raise BadInput("The JWT secret looks like a public or private key. For those, use --jwks.") from None
+
+    def check(self, token: str) -> Claims:
+        """Raises `Unauthenticated`. This may wait for the store or for the provider of the keys."""
+        try:
+            header = jwt.get_unverified_header(token)
+            if self._logins and header.get("kid") == _LOGIN_KEY_ID:
+                return self._check_login(token)
+            return self._check_outside(token, header)
+        except jwt.MissingRequiredClaimError as error:
+            raise Unauthenticated(f"The token has no `{error.claim}` claim.") from None
+        except (jwt.PyJWTError, ValueError, TypeError, OverflowError, RecursionError) as error:
+            raise Unauthenticated(_REASONS.get(type(error), _NOT_VALID)) from None
+
+    def _check_login(self, token: str) -> Claims:
+        name = jwt.decode(token, options={"verify_signature": False}).get("sub")
+        user = self._database.read(lambda session: users.find(session, name)) if isinstance(name, str) else None
+        if user is None:
+            raise Unauthenticated(_NOT_VALID)
+        claims = jwt.decode(token, user.token_key, ["HS256"], options={"require": ["exp"]})
+        return Claims(user.name, frozenset(user.groups), float(claims["exp"]), user)
+
+    def _check_outside(self, token: str, header: dict[str, Any]) -> Claims:
+        settings, algorithm = self._settings, header.get("alg")
+        key: jwt.PyJWK | str | bytes | None = None
+        # The algorithm picks the kind of key, so a public key can never be taken for a secret.
+        if algorithm in self._algorithms and algorithm in SECRET_ALGORITHMS:
+            key = settings.jwt_secret
+        elif algorithm in self._algorithms and self._key_set is not None:
+            key = self._key_set.find(header.get("kid"))
+        if key is None:
+            raise Unauthenticated(_NOT_VALID)
+        claims = jwt.decode(
+            token,
+            key,
+            [header["alg"]],
+            issuer=settings.jwt_issuer,
+            audience=settings.jwt_audience,
+            options={"require": ["exp", "sub"], "verify_iat": False},  # an issuer's clock may be a little ahead
+        )
+        if not claims["sub"]:
+            raise Unauthenticated("The token has an empty `sub` claim.")
+        return Claims(claims["sub"], frozenset(self._groups(claims)), float(claims["exp"]))
+
+    def _groups(self, claims: dict[str, Any]) -> Sequence[str]:
+        name = self._settings.jwt_groups_claim
+        groups = claims.get(name) or []
+        if isinstance(groups, str):
+            return [groups]
+        if not isinstance(groups, list) or not all(isinstance(group, str) for group in groups):
+            raise Unauthenticated(f"The token's `{name}` claim is not a list of names.")
+        return groups
