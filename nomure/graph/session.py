@@ -1,0 +1,153 @@
+"""One request's hold on a transaction: its schema, its caller, its limits and its batch cache."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from time import monotonic
+from typing import Any
+
+import orjson
+
+from nomure.caller import Caller
+from nomure.errors import BadInput, NomureError
+from nomure.graph.head import Head
+from nomure.layout import catalogue, nodes, properties
+from nomure.layout.keyspace import Keyspace
+from nomure.limits import Limits
+from nomure.model.schema import EdgeField, Model, NodeType
+from nomure.store.protocol import Range, Transaction
+
+_CACHED_KEYS = 100_000  # past this the cache starts afresh, so a long scan runs in flat memory
+_UNCACHED_BYTES = 2**20
+
+
+class Session:
+    """Reads go through `get`, which drops duplicates and remembers; writes keep that memory true."""
+
+    __slots__ = (
+        *("_cache", "broken", "caller", "changes", "deadline", "guarded", "head", "keys", "limits", "model"),
+        *("nodes_left", "notes", "queued_job", "required", "tx"),
+    )
+
+    def __init__(
+        self, tx: Transaction, keys: Keyspace, limits: Limits, caller: Caller, head: Head, model: Model
+    ) -> None:
+        self.tx = tx
+        self.keys = keys
+        self.limits = limits
+        self.caller = caller
+        self.head = head
+        self.model = model
+        self.guarded = model.protected and not caller.admin  # whether some node may be hidden from the caller
+        self.nodes_left = limits.max_nodes
+        self.deadline = monotonic() + limits.max_seconds
+        self.notes: list[str] | None = None  # the plan in words, if it was asked for
+        self.changes: list[dict[str, Any]] = []  # for the change log
+        self.required: dict[tuple[bytes, EdgeField], bool] = {}  # to-one fields to check at commit; whether new
+        self.broken: NomureError | None = None  # set by a write that failed half-way
+        self.queued_job = False
+        self._cache: dict[bytes, bytes | None] = {}
+
+    def type_of(self, uid: bytes) -> NodeType:
+        return self.model.types[nodes.type_of(uid)]
+
+    def visit(self, count: int) -> None:
+        """Count work against the limits on nodes and time."""
+        self.nodes_left -= count
+        if self.nodes_left < 0:
+            raise self.limits.exceeded("max_nodes", "The request visits too many nodes and edges")
+        if monotonic() > self.deadline:
+            raise self.limits.exceeded("max_seconds", "The request runs for too many seconds")
+
+    def note(self, line: str) -> None:
+        if self.notes is not None:
+            self.notes.append(line)
+
+    def get(self, keys: Sequence[bytes]) -> list[bytes | None]:
+        cache = self._cache
+        if len(cache) > _CACHED_KEYS:
+            cache.clear()
+        missing = [key for key in dict.fromkeys(keys) if key not in cache]
+        if missing:
+            found = self.tx.get_many(missing)
+            cache.update(zip(missing, found, strict=False))
+            if len(missing) == len(keys):
+                return found
+        return [cache[key] for key in keys]
+
+    def texts(self, keys: Sequence[bytes]) -> bytes:
+        """The values at `keys`, which are laid out like properties, as one JSON list."""
+        stored = self.get(keys)
+        room = self.limits.max_response_bytes
+        if len(keys) * properties.PART_BYTES > room and sum(map(len, filter(None, stored))) > room:
+            raise self.limits.exceeded("max_response_bytes", "The request reads too many bytes of values at once")
+        text = properties.join(stored)
+        if text is None:
+            text = b"[" + b",".join(self._expand(keys, stored)) + b"]"
+        if len(text) > _UNCACHED_BYTES:
+            self._cache.clear()
+        return text
+
+    def _expand(self, keys: Sequence[bytes], stored: Sequence[bytes | None]) -> Iterator[bytes]:
+        parts = list(map(properties.part_keys, keys, stored))
+        self.get([key for part in parts for key in part])
+        room = self.limits.max_response_bytes
+        for value, part in zip(stored, parts, strict=True):
+            text = properties.expand(value, self.get(part) if part else ())
+            room -= len(text)
+            if room < 0:
+                raise self.limits.exceeded("max_response_bytes", "The request reads too many bytes of values at once")
+            yield text
+
+    def values(self, keys: Sequence[bytes]) -> list[Any]:
+        found: list[Any] = orjson.loads(self.texts(keys))
+        return found
+
+    def scan(self, ranges: Sequence[Range]) -> list[list[tuple[bytes, bytes]]]:
+        found = self.tx.scan_many(ranges)
+        self.visit(sum(map(len, found)))
+        return found
+
+    def scan_keys(self, ranges: Sequence[Range]) -> list[list[bytes]]:
+        """Many ranges are read in parts, so that the limit on nodes stops them before memory does."""
+        found: list[list[bytes]] = []
+        step = max(1, self.limits.max_nodes // ranges[0][2]) if ranges else 1
+        for start in range(0, len(ranges), step):
+            part = self.tx.scan_keys(ranges[start : start + step])
+            self.visit(sum(map(len, part)))
+            found += part
+        return found
+
+    def set(self, rows: Iterable[tuple[bytes, bytes]]) -> None:
+        rows = list(rows)
+        self.tx.set_many(rows)
+        self._cache.update(rows)
+
+    def clear(self, keys: Iterable[bytes]) -> None:
+        for key in keys:
+            self.tx.clear(key)
+            self._cache[key] = None
+
+    def clear_range(self, begin: bytes, end: bytes) -> None:
+        self.tx.clear_range(begin, end)
+        self._cache.clear()
+
+    def add(self, key: bytes, amount: int) -> None:
+        self.tx.add(key, amount)
+        self._cache.pop(key, None)
+
+    def put_value(self, key: bytes, value: Any) -> None:
+        """Replace a value that is laid out like a property. None removes it."""
+        self.clear(properties.part_keys(key, self.get([key])[0]))
+        if value is None:
+            self.clear([key])
+        else:
+            self.set(self.value_rows(key, value))
+
+    def value_rows(self, key: bytes, value: Any) -> list[tuple[bytes, bytes]]:
+        try:
+            return properties.rows(key, value, self.limits.compress_above)
+        except orjson.JSONEncodeError as error:
+            raise BadInput(f"A value cannot be stored: {error}.") from None
+
+    def set_head(self, head: Head) -> None:
+        self.tx.set(catalogue.head_key(self.keys), head.encode())
+        self.head = head

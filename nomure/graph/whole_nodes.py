@@ -1,0 +1,127 @@
+"""The writes that reach all of a node's edges: delete, archive, restore and clear."""
+
+from collections.abc import Sequence
+
+from nomure.errors import CardinalityViolation, LimitExceeded
+from nomure.graph import access, changelog, clock, columns, edges, nodes, settling, shelves
+from nomure.graph.pending import Clear, PendingNode
+from nomure.graph.session import Session
+from nomure.graph.shelves import State
+from nomure.layout import nodes as node_layout
+from nomure.layout.nodes import UID
+from nomure.layout.pairs import GENERATIONS
+from nomure.layout.tuples import END
+from nomure.model.schema import EdgeField, NodeType, Relation
+
+
+def _label(session: Session, uid: bytes) -> str:
+    return f"{session.type_of(uid).name} {uid.hex()}"
+
+
+def _dependants(session: Session, node_type: NodeType, relation: Relation, outgoing: bool) -> list[EdgeField]:
+    """The required or cascading to-one fields at the far end of a node's edges in one relation and direction."""
+    near, far = (relation.source, relation.target) if outgoing else (relation.target, relation.source)
+    if node_type not in near.members:
+        return []
+    to_one = session.model.to_one_fields
+    found = [edge for member in far.members for edge in to_one.get((member.id, relation.id, not outgoing), ())]
+    return [edge for edge in found if edge.required or edge.cascade]
+
+
+def _one_side(node_type: NodeType, relation: Relation, outgoing: bool) -> EdgeField:
+    """A field that shows one side of a relation, whether or not the schema has one."""
+    target = relation.target if outgoing else relation.source
+    return EdgeField(
+        owner=node_type, name=relation.name, target=target, relations=(relation,), outgoing=outgoing, many=True
+    )
+
+
+def delete(session: Session, uids: Sequence[bytes]) -> None:
+    """Delete nodes that exist, with those that cascade from them."""
+    nodes.require(session, uids)
+    doomed = dict.fromkeys(uids)
+    holding: dict[bytes, EdgeField] = {}
+    frontier = list(doomed)
+    while frontier:
+        access.require_write(session, frontier)
+        reached = []
+        for dependant, edge in _depending_on(session, frontier):
+            if not edge.cascade:
+                holding[dependant] = edge
+            elif dependant not in doomed:
+                doomed[dependant] = None
+                reached.append(dependant)
+        frontier = reached
+    for dependant, edge in holding.items():
+        if dependant not in doomed:
+            raise CardinalityViolation(
+                f"The required field {edge.path} points at this node. Delete or move those nodes first, "
+                "or give the field @edge(onDelete: CASCADE)."
+            )
+    for node_type, group in columns.by_type(session, list(doomed)).items():
+        for uid in group:
+            session.visit(1)
+            settling.begin(session, uid, PendingNode(deleted=True, archived=False), f"Delete {_label(session, uid)}")
+        nodes.erase(session, node_type, group)
+
+
+def _depending_on(session: Session, uids: Sequence[bytes]) -> list[tuple[bytes, EdgeField]]:
+    found = []
+    most = session.limits.max_transaction_bytes // 500  # no transaction can delete more nodes than this
+    for node_type, group in columns.by_type(session, uids).items():
+        for relation in session.model.relations.values():
+            for outgoing in (True, False):
+                fields = _dependants(session, node_type, relation, outgoing)
+                side = _one_side(node_type, relation, outgoing) if fields else None
+                for batch in shelves.links(session, side, group, State.ANY) if side else ():
+                    far_ends = [link[UID:] for link in batch]
+                    found += [(far, edge) for far in far_ends for edge in fields if edge.owner is session.type_of(far)]
+                    if len(found) > most and all(edge.cascade for _, edge in found):
+                        raise session.limits.exceeded("max_transaction_bytes", "The delete cascades to too many nodes")
+                    if len(found) > most:
+                        return found
+    return found
+
+
+def _entry(session: Session, uid: bytes, archived: bool) -> PendingNode:
+    earlier = session.head.pending.get(uid)
+    return PendingNode(deleted=False, archived=archived, clears=earlier.clears if earlier else ())
+
+
+def set_archived(session: Session, uid: bytes, archived: bool) -> None:
+    [record] = nodes.require(session, [uid])
+    access.require_write(session, [uid])
+    if record.archived != archived:
+        session.set([(node_layout.key(session.keys, uid), node_layout.encode(record.version, archived))])
+        verb = "Archive" if archived else "Restore"
+        settling.begin(session, uid, _entry(session, uid, archived), f"{verb} {_label(session, uid)}")
+        changelog.node_changed(session, "ARCHIVED" if archived else "RESTORED", uid)
+
+
+def clear(session: Session, edge: EdgeField, uid: bytes) -> int:
+    """Disconnect all of a node's edges in one field, archived ones too. Returns how many."""
+    [record] = nodes.require(session, [uid])
+    access.require_write(session, [uid])
+    [size] = shelves.degrees(session, edge, [uid], State.ANY)
+    if edge.required:
+        session.required.setdefault((uid, edge), False)
+    for relation in edge.relations:
+        needing = [f for f in _dependants(session, session.type_of(uid), relation, edge.outgoing) if f.required]
+        side = _one_side(session.type_of(uid), relation, edge.outgoing)
+        if needing and size > session.limits.inline_edges:
+            raise edges.missing_required(needing[0], is_new=False)
+        for batch in shelves.links(session, side, [uid], State.ANY) if needing else ():
+            for link in batch:
+                edges.recheck_required(session, *shelves.ends(side, link))
+    edges.raise_floor(session, edge, uid, clock.microseconds(), END)
+    if size:
+        entry = _entry(session, uid, record.archived)
+        for relation in edge.relations:
+            earlier = entry.clear_of(relation.id, edge.outgoing)
+            started = Clear(relation.id, edge.outgoing, earlier.generation + 1 if earlier else 1, ending=False)
+            if started.generation == GENERATIONS:
+                raise LimitExceeded(f"{edge.path} was cleared {GENERATIONS:,} times while its job ran. Let it finish.")
+            entry = entry._replace(clears=(*(other for other in entry.clears if other is not earlier), started))
+        settling.begin(session, uid, entry, f"Clear {edge.name} of {_label(session, uid)}")
+        changelog.node_changed(session, "CLEARED", uid, field=edge.name)
+    return size

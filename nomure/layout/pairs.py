@@ -1,0 +1,103 @@
+"""Edges by their two ends: one probe says whether A follows B, and a node's neighbours come in uid order.
+
+    pairs   (from, relation, OUT, to)   -> state, position, version, created, written, flagged
+            (to, relation, IN, from)    -> state
+    floors  (uid, relation, direction)  -> time, other
+
+A state is a set of bits. 0 is an active edge. An edge is archived while any of three reasons holds, and each has its
+own bit, so restoring one leaves the others. A disconnected edge stays as an ABSENT pair, whose times keep an older
+write from reviving it. The high bits are a generation for each end; see `graph.pending`.
+
+A floor is the moment when a field was cleared, or a to-one field was last set: older connects are ignored.
+"""
+
+import struct
+from typing import NamedTuple
+
+from nomure.layout.keyspace import Keyspace
+from nomure.layout.nodes import UID
+from nomure.layout.tuples import element_end, number, unpack_int
+
+OWN, FROM_ARCHIVED, TO_ARCHIVED, ABSENT = 1, 2, 4, 8
+ARCHIVED = OWN | FROM_ARCHIVED | TO_ARCHIVED
+FROM_GENERATION, TO_GENERATION, GENERATIONS = 4, 16, 4096  # two shifts, and the size of each field
+NEVER = -(2**63)
+
+_PAIR = struct.Struct("<IqIqqq")
+_STATE_BYTES = 4
+_FLOOR = struct.Struct("<q")
+
+
+class Pair(NamedTuple):
+    """Times are microseconds since 1970."""
+
+    state: int
+    position: int
+    version: int
+    created: int
+    written: int  # of the connect or disconnect in force
+    flagged: int  # of the write that decided the OWN bit
+
+
+def side(relation: int, outgoing: bool) -> bytes:
+    """(relation, direction), as every family of edges has it."""
+    return number(relation) + (b"\x14" if outgoing else b"\x15\x01")
+
+
+def read_side(key: bytes, start: int) -> tuple[int, bool, int]:
+    """The relation and the direction at `start`, and where they end."""
+    middle = element_end(key, start)
+    return unpack_int(key[start:middle]), key[middle] == 0x14, element_end(key, middle)
+
+
+def node_prefix(keys: Keyspace, uid: bytes) -> bytes:
+    return keys["pairs"] + uid
+
+
+def prefix(keys: Keyspace, uid: bytes, relation: int, outgoing: bool) -> bytes:
+    return keys["pairs"] + uid + side(relation, outgoing)
+
+
+def key(keys: Keyspace, relation: int, source: bytes, target: bytes) -> bytes:
+    return keys["pairs"] + source + number(relation) + b"\x14" + target
+
+
+def read_key(keys: Keyspace, pair_key: bytes) -> tuple[int, bytes, bytes]:
+    """The relation, source and target of a pair or its mirror."""
+    start = len(keys["pairs"]) + UID
+    relation, outgoing, _ = read_side(pair_key, start)
+    near, far = pair_key[start - UID : start], pair_key[-UID:]
+    return (relation, near, far) if outgoing else (relation, far, near)
+
+
+def rows(keys: Keyspace, relation: int, source: bytes, target: bytes, pair: Pair) -> dict[bytes, bytes]:
+    value = _PAIR.pack(*pair)
+    return {
+        key(keys, relation, source, target): value,
+        prefix(keys, target, relation, False) + source: value[:_STATE_BYTES],
+    }
+
+
+def decode(value: bytes) -> Pair:
+    return Pair(*_PAIR.unpack(value))
+
+
+def state_of(value: bytes) -> int:
+    """Of a pair or its mirror."""
+    return int.from_bytes(value[:_STATE_BYTES], "little")
+
+
+def floor_prefix(keys: Keyspace, uid: bytes) -> bytes:
+    return keys["floors"] + uid
+
+
+def floor_key(keys: Keyspace, uid: bytes, relation: int, outgoing: bool) -> bytes:
+    return keys["floors"] + uid + side(relation, outgoing)
+
+
+def encode_floor(time: int, other: bytes) -> bytes:
+    return _FLOOR.pack(time) + other
+
+
+def decode_floor(value: bytes | None) -> tuple[int, bytes]:
+    return (NEVER, b"") if value is None else (_FLOOR.unpack_from(value)[0], value[_FLOOR.size :])

@@ -1,0 +1,74 @@
+"""The values of nodes and edges. A missing key is null.
+
+    properties       (uid, property)                -> value
+    edge properties  (relation, from, to, property) -> value
+
+A value is JSON in the form that a response shows, so a whole batch is decoded by one call of the parser. A long one
+is 0x01 and a zstd frame. If that is still too long it is 0x02 and a count, and the frame lies in that many parts:
+
+    (..., property, part) -> bytes
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import orjson
+import zstandard
+
+from nomure.layout.keyspace import Keyspace
+from nomure.layout.tuples import number, pack_int
+
+PART_BYTES = 90_000
+_COMPRESSED, _SPLIT = b"\x01", b"\x02"
+
+
+def node_prefix(keys: Keyspace, uid: bytes) -> bytes:
+    return keys["properties"] + uid
+
+
+def node_keys(keys: Keyspace, uids: Sequence[bytes], property_ids: Sequence[int]) -> list[bytes]:
+    """Property by property, and within each in the order of `uids`."""
+    prefix = keys["properties"]
+    return [prefix + uid + tail for tail in map(number, property_ids) for uid in uids]
+
+
+def edge_prefix(keys: Keyspace, relation: int, source: bytes, target: bytes) -> bytes:
+    return keys["edge_properties"] + number(relation) + source + target
+
+
+def key(prefix: bytes, property_id: int) -> bytes:
+    return prefix + number(property_id)
+
+
+def rows(value_key: bytes, value: Any, compress_above: int) -> list[tuple[bytes, bytes]]:
+    text = orjson.dumps(value)
+    if len(text) <= compress_above and len(text) <= PART_BYTES:
+        return [(value_key, text)]
+    frame = zstandard.compress(text)
+    if len(frame) <= PART_BYTES:
+        return [(value_key, _COMPRESSED + frame if len(frame) < len(text) else text)]
+    parts = [frame[start : start + PART_BYTES] for start in range(0, len(frame), PART_BYTES)]
+    head = (value_key, _SPLIT + len(parts).to_bytes(4))
+    return [head, *((value_key + pack_int(i), part) for i, part in enumerate(parts))]
+
+
+def part_keys(value_key: bytes, stored: bytes | None) -> list[bytes]:
+    """The further keys of a split value; none for any other."""
+    if stored is None or stored[:1] != _SPLIT:
+        return []
+    return [value_key + pack_int(i) for i in range(int.from_bytes(stored[1:]))]
+
+
+def expand(stored: bytes | None, parts: Sequence[bytes | None] = ()) -> bytes:
+    """The JSON text of a value."""
+    if stored is None:
+        return b"null"
+    if stored[:1] == _SPLIT:
+        return zstandard.decompress(b"".join(part or b"" for part in parts))
+    return zstandard.decompress(stored[1:]) if stored[:1] == _COMPRESSED else stored
+
+
+def join(stored: Sequence[bytes | None]) -> bytes | None:
+    """A batch as one JSON list, unless one of its values needs `expand`."""
+    text = b",".join([value or b"null" for value in stored])
+    return None if _COMPRESSED in text or _SPLIT in text else b"[" + text + b"]"  # JSON escapes these two bytes

@@ -1,0 +1,216 @@
+"""A schema as frozen types. Whatever appears in keys has a number, so keys are short and a rename moves no data."""
+
+import difflib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from nomure.errors import BadInput
+from nomure.model.scalars import Scalar, show
+
+EXTERNAL_ID, EXTRA, OWNER, GROUP, MODE = "externalId", "_extra", "_owner", "_group", "_mode"
+
+
+def unknown(what: str, name: Any, known: Iterable[str]) -> BadInput:
+    """`what` reads like "Airport has no property"."""
+    names = list(known)
+    close = difflib.get_close_matches(str(name), names, n=1)
+    hint = f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(names[:30]) or 'nothing'}."
+    return BadInput(f"{what} {show(name)}. {hint}")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Property:
+    id: int  # 0 on an interface, which stores nothing itself
+    owner: str
+    name: str
+    scalar: Scalar
+    required: bool = False
+    is_list: bool = False
+    items_required: bool = False
+    default: Any = None
+    search: str | None = None  # the language of its word index; "" for none in particular
+    adapt: Callable[[Any], Any] | None = None  # from what is stored, None included, to today's value
+    description: str | None = None
+    deprecated: str | None = None
+
+    def parse(self, value: Any) -> Any:
+        """`value` in its stored form."""
+        try:
+            if value is None:
+                if self.required:
+                    raise BadInput("a value is required.")
+                return None
+            if not self.is_list:
+                return self.scalar.parse(value)
+            items = value if isinstance(value, list | tuple) else [value]
+            if self.items_required and any(item is None for item in items):
+                raise BadInput("its items cannot be null.")
+            return [None if item is None else self.scalar.parse(item) for item in items]
+        except BadInput as error:
+            raise BadInput(f"{self.owner}.{self.name}: {error}") from None
+
+    @cached_property
+    def sortable(self) -> Callable[[Any], Any]:
+        one = self.scalar.sortable
+        if self.is_list:
+            return lambda items: tuple((1,) if item is None else (0, one(item)) for item in items)
+        return one
+
+    def to_python(self, value: Any) -> Any:
+        if value is None:
+            return None
+        one = self.scalar.to_python
+        return [None if item is None else one(item) for item in value] if self.is_list else one(value)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Index:
+    """An index has one entry for each node, nulls included, unless it is `sparse` or holds `terms`."""
+
+    id: int
+    properties: tuple[Property, ...]
+    unique: bool = False
+    sparse: bool = False  # no entry for a missing value
+    words: bool = False
+    ready: bool = True  # false while it is built: written, not read
+
+    @property
+    def terms(self) -> bool:
+        """Whether it has an entry for each word of a text or item of a list."""
+        return self.words or self.properties[0].is_list
+
+    @property
+    def label(self) -> str:
+        return f"{self.properties[0].owner}({', '.join(p.name for p in self.properties)})"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EdgeProperties:
+    name: str
+    properties: dict[str, Property] = field(default_factory=dict)
+    description: str | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Shape:
+    """What an edge can point at: a node type, an interface or a union."""
+
+    name: str
+    plural: str | None = None  # a union has no list of its own
+    description: str | None = None
+    members: list["NodeType"] = field(default_factory=list)  # a node type is its own one member
+    interfaces: list["Shape"] = field(default_factory=list)
+    properties: dict[str, Property] = field(default_factory=dict)
+    edges: dict[str, "EdgeField"] = field(default_factory=dict)
+    is_union: bool = False
+
+    @cached_property
+    def protected(self) -> bool:
+        return any(member.mode is not None for member in self.members)
+
+    def property(self, name: str) -> Property:
+        if name not in self.properties:
+            raise unknown(f"{self.name} has no property", name, self.properties)
+        return self.properties[name]
+
+    def edge(self, name: str) -> "EdgeField":
+        if name not in self.edges:
+            raise unknown(f"{self.name} has no edge field", name, self.edges)
+        return self.edges[name]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NodeType(Shape):
+    id: int
+    indexes: list[Index] = field(default_factory=list)
+    mode: str | None = None  # the default mode, if the type is @protected
+
+    @cached_property
+    def keys(self) -> dict[frozenset[str], Index]:
+        """The unique indexes that a node can be looked up by."""
+        return {frozenset(p.name for p in i.properties): i for i in self.indexes if i.unique and i.ready}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Relation:
+    """The stored edges of one declared field. That field and its inverses are views of them."""
+
+    id: int
+    source: NodeType
+    name: str
+    target: Shape
+    label: str
+    properties: EdgeProperties | None = None
+    indexes: list[Index] = field(default_factory=list)
+
+    @property
+    def path(self) -> str:
+        return f"{self.source.name}.{self.name}"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EdgeField:
+    """An inverse that points at an interface or a union shows one relation for each member; other fields show one."""
+
+    owner: Shape
+    name: str
+    target: Shape
+    relations: tuple[Relation, ...]  # none on an interface
+    outgoing: bool
+    many: bool
+    required: bool = False  # of a to-one field
+    cascade: bool = False
+    properties: EdgeProperties | None = None
+    description: str | None = None
+    deprecated: str | None = None
+
+    @property
+    def path(self) -> str:
+        return f"{self.owner.name}.{self.name}"
+
+    def relation_to(self, other_type: int) -> Relation:
+        if len(self.relations) == 1:
+            return self.relations[0]
+        return next(relation for relation in self.relations if relation.source.id == other_type)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model:
+    sdl: str = ""
+    shapes: dict[str, Shape] = field(default_factory=dict)
+    edge_properties: dict[str, EdgeProperties] = field(default_factory=dict)
+    enums: dict[str, Scalar] = field(default_factory=dict)
+    relations: dict[int, Relation] = field(default_factory=dict)
+
+    @cached_property
+    def types(self) -> dict[int, NodeType]:
+        return {shape.id: shape for shape in self.shapes.values() if isinstance(shape, NodeType)}
+
+    @cached_property
+    def protected(self) -> bool:
+        return any(node_type.protected for node_type in self.types.values())
+
+    @cached_property
+    def to_one_fields(self) -> dict[tuple[int, int, bool], list[EdgeField]]:
+        """By (node type, relation, outgoing): the to-one fields that show that end of the relation."""
+        found: dict[tuple[int, int, bool], list[EdgeField]] = {}
+        for node_type in self.types.values():
+            for edge in node_type.edges.values():
+                for relation in () if edge.many else edge.relations:
+                    found.setdefault((node_type.id, relation.id, edge.outgoing), []).append(edge)
+        return found
+
+    def shape(self, name: str) -> Shape:
+        if name not in self.shapes:
+            if not self.shapes:
+                raise BadInput("This graph has no schema yet. Give one with --schema, or import files to infer one.")
+            raise unknown("The schema has no type", name, self.shapes)
+        return self.shapes[name]
+
+    def node_type(self, name: str) -> NodeType:
+        shape = self.shape(name)
+        if not isinstance(shape, NodeType):
+            raise BadInput(f"{name} is not a node type. Use one of {', '.join(m.name for m in shape.members)}.")
+        return shape

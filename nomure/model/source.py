@@ -1,0 +1,118 @@
+"""SDL text as syntax: its definitions, their directives, and errors that point at a line."""
+
+import difflib
+from collections.abc import Collection, Iterable
+from typing import Any
+
+from graphql import GraphQLSyntaxError, Source, parse, value_from_ast_untyped
+from graphql.language import ast
+
+from nomure.errors import SchemaError
+from nomure.model.numbering import Numbering
+
+# For each place: the directives that it takes, and the type of each of their arguments. "!" marks a required one.
+_RENAMED: dict[str, Any] = {"renamed": {"from!": str}}
+_DEPRECATED: dict[str, Any] = {"deprecated": {"reason": str}}
+_PLURAL: dict[str, Any] = {"plural": {"name!": str}}
+_EDGE_PROPERTY: dict[str, Any] = {"index": {}, "unindexed": {}, "default": {"value!": object}} | _RENAMED | _DEPRECATED
+PLACES: dict[str, dict[str, dict[str, type]]] = {
+    "a node type": {"unique": {"fields!": list}, "index": {"fields!": list}, "open": {}, "protected": {"mode": str}}
+    | _PLURAL
+    | _RENAMED,
+    "an @edgeProperties type": {"edgeProperties": {}} | _RENAMED,
+    "an interface": _PLURAL,
+    "a property": {"unique": {}, "search": {"language": str}} | _EDGE_PROPERTY,
+    "an edge's property": _EDGE_PROPERTY,
+    "an edge field": {"edge": {"label": str, "properties": str, "onDelete": str}, "inverse": {"of!": str}}
+    | _RENAMED
+    | _DEPRECATED,
+    "a union or an enum": {},
+}
+_KINDS = {str: "a string", list: "a list of field names"}
+
+
+def suggest(name: str, known: Iterable[str], otherwise: str) -> str:
+    close = difflib.get_close_matches(name, list(known), n=1)
+    return f"Did you mean {close[0]}?" if close else otherwise
+
+
+class SchemaSource:
+    def __init__(self, sdl: str, file: str) -> None:
+        self.sdl = sdl
+        self.file = file
+        try:
+            self.document = parse(Source(sdl, file))
+        except GraphQLSyntaxError as error:
+            fix = "A schema is GraphQL SDL, such as: type User { name: String }"
+            raise self._error_at(error.positions[0] if error.positions else 0, error.message, fix) from None
+        except RecursionError:
+            raise SchemaError(f"{file}: the schema is nested too deeply.") from None
+
+    def error(self, node: ast.Node, problem: str, fix: str) -> SchemaError:
+        place = getattr(node, "name", None) or node
+        return self._error_at(place.loc.start if place.loc else 0, problem, fix)
+
+    def _error_at(self, offset: int, problem: str, fix: str) -> SchemaError:
+        start = self.sdl.rfind("\n", 0, offset) + 1
+        line, column = self.sdl.count("\n", 0, offset) + 1, offset - start
+        left = max(0, column - 80)
+        text = self.sdl[start:].partition("\n")[0].rstrip()[left : left + 160].replace("\t", " ")
+        return SchemaError(
+            f"{self.file}:{line}:{column + 1}: {problem}\n    {text}\n    {' ' * (column - left)}^\nFix: {fix}"
+        )
+
+    def arguments(self, directive: ast.DirectiveNode, place: str) -> dict[str, Any]:
+        """The checked arguments of a directive that stands on `place`."""
+        name, allowed = directive.name.value, PLACES[place]
+        if name not in allowed:
+            homes = [home for home, directives in PLACES.items() if name in directives]
+            if homes:
+                raise self.error(directive, f"@{name} cannot stand on {place}.", f"Put it on {' or '.join(homes)}.")
+            names = [f"@{known}" for known in allowed]
+            fix = suggest(f"@{name}", names, f"Remove it; {place} takes {', '.join(names) or 'no directive'}.")
+            raise self.error(directive, f"There is no directive @{name}.", fix)
+        kinds = {key.rstrip("!"): kind for key, kind in allowed[name].items()}
+        values = {}
+        for argument in directive.arguments or ():
+            key, value = argument.name.value, value_from_ast_untyped(argument.value)
+            if key not in kinds:
+                fix = suggest(key, kinds, f"On {place} it takes {', '.join(kinds) or 'no arguments'}.")
+                raise self.error(argument, f"@{name} has no argument {key}.", fix)
+            if not isinstance(value, kinds[key]):
+                raise self.error(argument, f"@{name}({key}:) has the wrong type.", f"Give {_KINDS[kinds[key]]}.")
+            values[key] = value
+        for key in allowed[name]:
+            if key.endswith("!") and key[:-1] not in values:
+                raise self.error(directive, f"@{name} needs an argument here.", f"Write @{name}({key[:-1]}: ...).")
+        return values
+
+    def directives(self, nodes: Iterable[ast.DirectiveNode] | None, place: str) -> dict[str, dict[str, Any]]:
+        found: dict[str, dict[str, Any]] = {}
+        for directive in nodes or ():
+            arguments = self.arguments(directive, place)
+            if directive.name.value in found and "fields" not in arguments:
+                raise self.error(directive, f"@{directive.name.value} stands here twice.", "Remove one.")
+            found[directive.name.value] = arguments
+        return found
+
+    def number(
+        self,
+        numbering: Numbering,
+        scope: str,
+        node: Any,
+        directives: dict[str, dict[str, Any]],
+        siblings: Collection[str],
+    ) -> int:
+        """The number of a type or field, which `@renamed` takes over from its old name."""
+        old = directives.get("renamed", {}).get("from")
+        if old in siblings:
+            raise self.error(node, f"{old} cannot be renamed while it is still declared.", f"Remove {old} or @renamed.")
+        return numbering.of(scope + node.name.value, old and scope + old)
+
+
+def description(node: Any) -> str | None:
+    return str(node.description.value) if node.description else None
+
+
+def deprecation(directives: dict[str, dict[str, Any]]) -> str | None:
+    return str(directives["deprecated"].get("reason", "No longer supported")) if "deprecated" in directives else None
