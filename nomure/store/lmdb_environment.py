@@ -17,6 +17,7 @@ DATA_FILE = "data.mdb"
 _LARGE_MAP = 2**38  # only address space: the file grows with the data
 _SMALL_MAP = 2**24
 _MAX_READERS = 4096
+_LOCK_FILE_BYTES = 64 * (_MAX_READERS + 4)  # a cache line for each reader, and a header
 _READER_CHECK_SECONDS = 1.0
 
 _registry_lock = threading.Lock()
@@ -91,6 +92,8 @@ class Environment:
                 raise closed()
             try:
                 self.handle = self._open()
+            except OSError as error:
+                raise Unavailable(f"The database cannot be opened again: {error.strerror}.") from None
             except lmdb.Error as error:
                 if "already open" not in str(error):
                     raise
@@ -101,6 +104,7 @@ class Environment:
         return self.handle
 
     def _open(self) -> lmdb.Environment:
+        _reserve_lock_file(self._folder)
         data = self._folder / DATA_FILE
         used = data.stat().st_size if data.exists() else 0
         return lmdb.Environment(
@@ -136,6 +140,19 @@ def translate(error: Exception) -> NomureError:
 def _identity(folder: Path) -> tuple[int, int]:
     status = (folder / DATA_FILE).stat()
     return status.st_dev, status.st_ino
+
+
+def _reserve_lock_file(folder: Path) -> None:
+    """LMDB maps its lock file while it is sparse, and on a full disk the first use of a new page is a SIGBUS.
+
+    Call this only with no handle open: closing the file drops all of this process's locks on it.
+    """
+    if sys.platform == "linux":
+        descriptor = os.open(folder / "lock.mdb", os.O_RDWR | os.O_CREAT, 0o644)
+        try:
+            os.posix_fallocate(descriptor, 0, os.fstat(descriptor).st_size or _LOCK_FILE_BYTES)
+        finally:
+            os.close(descriptor)
 
 
 def _map_is_costly() -> bool:

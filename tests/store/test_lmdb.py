@@ -127,6 +127,12 @@ def test_a_full_disk_refuses_only_the_write_that_does_not_fit(store, tmp_path, m
     assert store.write(setter(b"big", 90)) == b"big"
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="needs posix_fallocate")
+def test_the_lock_file_has_no_hole_to_fault_on_when_the_disk_is_full(store, tmp_path):
+    status = (tmp_path / "lock.mdb").stat()
+    assert status.st_blocks * 512 >= status.st_size
+
+
 def test_reads_go_on_while_the_map_grows(store):
     store.write(lambda tx: tx.set_many((b"row %03d" % number, b"") for number in range(200)))
     finished = threading.Event()
