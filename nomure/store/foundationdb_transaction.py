@@ -145,6 +145,9 @@ class FoundationDbTransaction(Attempt):
             page = [memory[k - base : k - base + n] for k, n, _, _ in rows]
         return page, more.value
 
+    def lift_size_limit(self) -> None:
+        """The limit is the cluster's own."""
+
     def _set(self, key: bytes, value: bytes) -> None:
         self._counters.discard(key)
         self._client.set(self._pointer, key, len(key), value, len(value))

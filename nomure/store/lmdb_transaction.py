@@ -86,6 +86,9 @@ class LmdbTransaction(MeteredTransaction):
             self._charge_ranges(ranges)
         return found
 
+    def lift_size_limit(self) -> None:
+        self._unlimited = True
+
     def _set(self, key: bytes, value: bytes) -> None:
         try:
             self._txn.put(key, value)

@@ -34,6 +34,7 @@ class MeteredTransaction(ABC):
     failure: Exception | None = None  # the engine's error; it decides the outcome, whatever `work` made of it
     _limits: Limits | None = None  # None in a read
     _appends = 0
+    _unlimited = False
 
     @abstractmethod
     def get_many(self, keys: Sequence[bytes], snapshot: bool = False) -> list[bytes | None]: ...
@@ -87,6 +88,9 @@ class MeteredTransaction(ABC):
         self._append(prefix, self._appends.to_bytes(2), value)
         self._appends += 1
 
+    @abstractmethod
+    def lift_size_limit(self) -> None: ...
+
     def check_size(self) -> None:
         """Call when `work` has returned: reads after the last write count too."""
         if self.wrote:
@@ -98,7 +102,7 @@ class MeteredTransaction(ABC):
         limits = self._limits
         if limits is None:
             raise NomureError("This transaction is read-only. Make changes inside write(), not read().")
-        if self.bytes_written + size > limits.max_transaction_bytes:
+        if self.bytes_written + size > limits.max_transaction_bytes and not self._unlimited:
             raise too_large(limits)
         self.bytes_written += size
         self.wrote = True

@@ -48,6 +48,9 @@ class Transaction(Protocol):
         The transaction must not read under `prefix` afterwards.
         """
 
+    def lift_size_limit(self) -> None:
+        """For bulk loads: an embedded store drops `max_transaction_bytes` for this transaction. A cluster cannot."""
+
 
 class Store(Protocol):
     """Safe to share between threads. Errors of the engine come out as `NomureError`s; those of `work`, unchanged."""

@@ -135,6 +135,15 @@ def test_bytes_are_counted_alike(db, prefix):
         assert get(store, key) == bytes(44)
 
 
+def test_only_an_embedded_store_lifts_the_size_limit_and_only_for_one_transaction(db, prefix):
+    with closing(open_store(db, Limits(max_transaction_bytes=200))) as store:
+        with suppress(LimitExceeded):
+            store.write(lambda tx: (tx.lift_size_limit(), tx.set(prefix, bytes(500))))
+        assert get(store, prefix) == (bytes(500) if store.embedded else None)
+        with pytest.raises(LimitExceeded):
+            store.write(lambda tx: tx.set(prefix, bytes(500)))
+
+
 @pytest.mark.parametrize("name", [*WRITES, "largest values", "get_many"])
 def test_whatever_the_count_allows_commits(db, prefix, name):
     def fill(tx):
