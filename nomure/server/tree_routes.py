@@ -1,0 +1,59 @@
+"""`POST /tree` runs actions, and `GET /tree/...` shows a node."""
+
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+from starlette.requests import Request
+from starlette.responses import Response
+
+from nomure.api.service import Service
+from nomure.caller import Caller
+from nomure.errors import BadInput, NomureError
+from nomure.server import json_text, metrics, tree_page
+from nomure.server.exchange import JSON, STATUS_OF_CODE, Refusal
+from nomure.server.tree_urls import TreeUrl
+
+Run = Callable[[Callable[[], Any]], Awaitable[Any]]
+
+
+async def handle_tree(service: Service, caller: Caller, request: Request, body: bytes, run: Run) -> Response:
+    url = TreeUrl(request.scope)
+    if request.method != "POST":
+        response: Response = await run(lambda: _show(service, caller, url))
+    elif url.is_root:
+        response = await run(lambda: _act(service, caller, body))
+    else:
+        raise Refusal(405, BadInput("Send actions to /tree itself: each has its own path."), [(b"allow", b"GET, HEAD")])
+    if response.status_code == 401:
+        response.headers["www-authenticate"] = "Bearer"
+    return response
+
+
+def _act(service: Service, caller: Caller, body: bytes) -> Response:
+    try:
+        results = service.tree.run(json_text.loads(body, service.database.limits), caller)
+    except NomureError as error:
+        index = getattr(error, "action_index", None)
+        if index is None:
+            raise
+        failure = {"message": str(error), "code": error.code, "action": None, "actionIndex": index}
+        try:
+            text = json_text.dumps(failure | {"action": getattr(error, "action", None)})
+        except RecursionError:
+            text = json_text.dumps(failure)
+        return Response(text, _count(error), media_type=JSON.decode())
+    return Response(json_text.dumps(results), media_type=JSON.decode())
+
+
+def _show(service: Service, caller: Caller, url: TreeUrl) -> Response:
+    try:
+        page, status = tree_page.of_node(service, caller, url), 200
+    except NomureError as error:
+        page, status = tree_page.of_error(error, url), _count(error)
+    return Response(page, status, tree_page.HEADERS, "text/html")
+
+
+def _count(error: NomureError) -> int:
+    """Count an error in the metrics, and give its status."""
+    metrics.ERRORS.labels(error.code).inc()
+    return STATUS_OF_CODE.get(error.code, 400)

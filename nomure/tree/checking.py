@@ -1,0 +1,187 @@
+"""Checks the tree's backlinks, counters and values, and that the collector knows of all garbage.
+
+Each fault is judged within one snapshot, so writers cause no false alarm, and judged again by the write that mends it.
+"""
+
+import logging
+from collections.abc import Callable, Iterator
+from functools import partial
+from time import monotonic
+from typing import NamedTuple
+
+import orjson
+import zstandard
+
+from nomure.caller import parse_mode
+from nomure.errors import BadInput
+from nomure.graph import jobs
+from nomure.graph.database import Database
+from nomure.graph.session import Session
+from nomure.layout import counts, properties
+from nomure.layout.tree import (
+    BACKLINK,
+    DOOMED,
+    MARKED,
+    META,
+    ROOT,
+    SLOT,
+    SUSPECTS,
+    NodeKey,
+    TreeKeys,
+    is_node,
+    under,
+)
+from nomure.tree import collector
+from nomure.tree.ancestry import Ancestry
+from nomure.tree.guard import MODE
+
+log = logging.getLogger("nomure")
+
+_PAGE = 200
+_COUNT_PAGE = 10_000
+_FEW_SLOTS = 32
+_ANCESTRY_BUDGET = 20_000
+_SNAPSHOT_SECONDS = 3.0  # of the 5 that FoundationDB allows
+
+Row = tuple[bytes, bytes]
+
+
+class _Fault(NamedTuple):
+    key: bytes  # the row that shows it
+    line: str
+    mend: Callable[[], None] | None
+
+
+Inspection = Callable[[Session, list[Row]], Iterator[_Fault]]
+
+
+def check_tree(database: Database, repair: bool) -> Iterator[str]:
+    """One line for each fault. With `repair`, each is mended, or else its line says that it cannot be."""
+    sound = True
+    for line in _sweep(database, repair, _links, each_node=False):
+        sound = repair
+        yield line
+    yield from _sweep(database, repair, _values, each_node=False)
+    yield from _sweep(database, repair, partial(_counters, embedded=database.store.embedded), each_node=True)
+    if sound:  # without its backlink, a live node would pass for garbage
+        yield from _sweep(database, repair, _leaks, each_node=True)
+
+
+def _sweep(database: Database, repair: bool, inspect: Inspection, each_node: bool) -> Iterator[str]:
+    """Inspect every row of the nodes, or the first row of each node."""
+    keys = TreeKeys(database.keys)
+    begin, end = under(keys.nodes)
+
+    def page(session: Session) -> tuple[list[_Fault], bytes | None]:
+        [rows] = session.tx.scan_many([(begin, end, _PAGE, False)])
+        if not rows:
+            return [], None
+        after = under(keys.nodes + keys.node_of(rows[-1][0]))[1] if each_node else b""
+        after = max(after, rows[-1][0] + b"\0")
+        if each_node:
+            rows = list({keys.node_of(row[0]): row for row in reversed(rows) if keys.read(row[0])}.values())
+        return list(inspect(session, rows)), after
+
+    def mend(session: Session, key: bytes) -> None:
+        # Writing the collector's job orders this with its steps and with other repairs.
+        collector.start(session)
+        if job := jobs.load(session, collector.KIND):
+            jobs.save(session, job)
+        [value] = session.tx.get_many([key], snapshot=each_node)
+        for fault in inspect(session, [(key, value or b"")] if each_node or value is not None else []):
+            if fault.mend:
+                fault.mend()
+
+    while True:
+        faults, after = database.read(page)
+        for fault in faults:
+            if repair and fault.mend:
+                database.write(partial(mend, key=fault.key))
+            yield f"tree: {fault.line}" + ("" if fault.mend else " (a repair cannot mend this)")
+        if after is None:
+            return
+        begin = after
+
+
+def _links(session: Session, rows: list[Row]) -> Iterator[_Fault]:
+    """A slot and its backlink record the same fact, so either one brings back the other."""
+    keys = TreeKeys(session.keys)
+    pairs = []
+    for key, value in rows:
+        found = keys.read(key)
+        if found and found.kind == SLOT and is_node(value):
+            pairs.append((key, found, keys.backlink(value, found.node, found.name)))
+        elif found and found.kind == BACKLINK:
+            pairs.append((key, found, keys.slot(found.parent, found.name)))
+    for (key, found, twin), stored in zip(pairs, session.get([twin for _, _, twin in pairs]), strict=True):
+        if found.kind == SLOT:
+            if stored is None:
+                line = f"the slot {found.name!r} of {_show(found.node)} has no backlink"
+                yield _Fault(key, line, partial(session.set, [(twin, b"")]))
+        elif not is_node(stored):
+            line = f"{_show(found.parent)} has lost its slot {found.name!r}, which points at {_show(found.node)}"
+            yield _Fault(key, line, partial(session.set, [(twin, found.node)]))
+        elif stored != found.node:
+            line = (
+                f"{_show(found.node)} has a backlink from {_show(found.parent)}, whose {found.name!r} is another node"
+            )
+            yield _Fault(key, line, partial(session.clear, [key]))
+
+
+def _values(session: Session, rows: list[Row]) -> Iterator[_Fault]:
+    keys = TreeKeys(session.keys)
+    for key, value in rows:
+        found, remove = keys.read(key), partial(session.clear, [key])
+        if found is None:
+            yield _Fault(key, f"the key {key[len(keys.family) :].hex()} has no meaning", remove)
+        elif found.kind == SLOT and not is_node(value):
+            yield _Fault(key, f"the slot {found.name!r} of {_show(found.node)} points at no node", remove)
+        elif found.is_part:
+            head = keys.meta(found.node, found.name)
+            if key not in properties.part_keys(head, session.get([head])[0]):
+                yield _Fault(key, f"{_show(found.node)} has a stray part of the meta slot {found.name!r}", remove)
+        elif found.kind == META and not _is_readable(session, found, key, value):
+            yield _Fault(key, f"the meta slot {found.name!r} of {_show(found.node)} is damaged", None)
+
+
+def _is_readable(session: Session, found: NodeKey, key: bytes, stored: bytes) -> bool:
+    try:
+        value = orjson.loads(properties.expand(stored, session.tx.get_many(properties.part_keys(key, stored))))
+        return isinstance(value, str) and (found.name != MODE or parse_mode(value) == value)
+    except (orjson.JSONDecodeError, zstandard.ZstdError, BadInput):
+        return False
+
+
+def _counters(session: Session, rows: list[Row], embedded: bool) -> Iterator[_Fault]:
+    """Writers change a counter and its slots together, so the difference that one snapshot shows is true for good."""
+    tx, keys = session.tx, TreeKeys(session.keys)
+    deadline = monotonic() + _SNAPSHOT_SECONDS
+    nodes = [keys.node_of(key) for key, _ in rows]
+    counters = tx.get_many([keys.count(node) for node in nodes], snapshot=True)
+    pages = tx.scan_keys([(*keys.slots(node), _FEW_SLOTS, False) for node in nodes], snapshot=True)
+    for (key, _), node, counter, page in zip(rows, nodes, counters, pages, strict=True):
+        slots, more = len(page), len(page) == _FEW_SLOTS
+        while more and (embedded or monotonic() < deadline):
+            [page] = tx.scan_keys([(page[-1] + b"\0", keys.slots(node)[1], _COUNT_PAGE, False)], snapshot=True)
+            slots, more = slots + len(page), len(page) == _COUNT_PAGE
+        if more:
+            log.warning("The counter of the tree's %s was not checked: its slots outlast a snapshot.", _show(node))
+        elif slots != (counted := counts.decode(counter)):
+            line = f"{_show(node)} has {slots:,} slots, and its counter says {counted:,}"
+            yield _Fault(key, line, partial(session.add, keys.count(node), slots - counted))
+
+
+def _leaks(session: Session, rows: list[Row]) -> Iterator[_Fault]:
+    keys = TreeKeys(session.keys)
+    ancestry = Ancestry(session.tx, keys, [keys.node_of(key) for key, _ in rows], _ANCESTRY_BUDGET)
+    entries = [(node, keys.entry(queue, node)) for node in ancestry.dead for queue in (SUSPECTS, DOOMED, MARKED)]
+    found = session.tx.scan_keys([(*under(entry), 1, False) for _, entry in entries], snapshot=True)
+    known = ancestry.spread((node for (node, _), page in zip(entries, found, strict=True) if page), set())
+    for key, _ in rows:
+        if (node := keys.node_of(key)) in ancestry.dead and node not in known:
+            line = f"no path reaches {_show(node)}, and the collector does not know of it"
+            yield _Fault(key, line, partial(session.set, [(keys.new_suspect(node), b"")]))
+
+
+def _show(node: bytes) -> str:
+    return "the root" if node == ROOT else f"node {node[1:].hex()}"
