@@ -1,17 +1,17 @@
 """The path-addressed tree. A node is a random UUID, the root is the nil one, and an empty root has no key at all.
 
-    (0, node, 0)               -> how many slots it has, an atomic counter
-    (0, node, 1, name)         -> the node that the slot points at
-    (0, node, 2, name[, part]) -> a meta slot's string, laid out like a property
-    (0, node, 3, parent, name) -> nothing: the backlink of a slot that points at it
+    (1, node, 1)               -> how many slots it has, an atomic counter
+    (1, node, 2, name)         -> the node that the slot points at
+    (1, node, 3, name[, part]) -> a meta slot's string, laid out like a property
+    (1, node, 4, parent, name) -> nothing: the backlink of a slot that points at it
 
 The collector keeps all its state here, so a copy of the family carries on where the original stood:
 
-    (1, node, random) -> nothing: a suspect, which has lost a slot that pointed at it
-    (2, node)         -> nothing: doomed, since no path reaches it
-    (3, node)         -> nothing: marked, as an ancestor of the suspect of the long search
-    (4, node)         -> the search's frontier: the last of the node's parents that it has read, if any
-    (5)               -> nothing: the search is called off, since a path reached a marked node
+    (2, node, random) -> nothing: a suspect, which has lost a slot that pointed at it
+    (3, node)         -> nothing: doomed, since no path reaches it
+    (4, node)         -> nothing: marked, as an ancestor of the suspect of the long search
+    (5, node)         -> the search's frontier: the last of the node's parents that it has read, if any
+    (6)               -> nothing: the search is called off, since a path reached a marked node
 """
 
 import os
@@ -27,8 +27,9 @@ _UUID = b"\x30"
 NODE_BYTES = 17
 ROOT = _UUID + bytes(16)
 
-COUNT, SLOT, META, BACKLINK = map(number, range(4))
-NODES, SUSPECTS, DOOMED, MARKED, FRONTIER, CALLED_OFF = map(number, range(6))
+_TAG_BYTES = 2  # of the numbers from 1 to 255
+COUNT, SLOT, META, BACKLINK = map(number, range(1, 5))
+NODES, SUSPECTS, DOOMED, MARKED, FRONTIER, CALLED_OFF = map(number, range(1, 7))
 
 Span = tuple[bytes, bytes]
 
@@ -64,7 +65,7 @@ class TreeKeys:
         self.called_off = self.family + CALLED_OFF
         self.collector: Span = self.family + SUSPECTS, self.called_off + END
         self._node_at = len(self.nodes)
-        self._tail_at = self._node_at + NODE_BYTES + 1
+        self._tail_at = self._node_at + NODE_BYTES + _TAG_BYTES
 
     def prefix(self, node: bytes, kind: bytes) -> bytes:
         return self.nodes + node + kind
@@ -117,7 +118,7 @@ class TreeKeys:
 
     def read(self, key: bytes) -> NodeKey | None:
         """A node's key taken apart, or None if it is not one."""
-        node, kind, tail = self.node_of(key), key[self._tail_at - 1 : self._tail_at], key[self._tail_at :]
+        node, kind, tail = self.node_of(key), key[self._tail_at - _TAG_BYTES : self._tail_at], key[self._tail_at :]
         parent = tail[:NODE_BYTES] if kind == BACKLINK else b""
         if not key.startswith(self.nodes) or not is_node(node) or (kind == BACKLINK and not is_node(parent)):
             return None
