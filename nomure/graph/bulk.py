@@ -1,0 +1,282 @@
+"""Creates many nodes or edges by column, for imports. It stores what `graph.nodes` and `graph.edges` would, and a test
+holds it to that. Values are taken as checked; what another writer may have changed since is checked again here."""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import compress, repeat
+from typing import Any, NamedTuple, TypeVar
+
+import orjson
+
+from nomure.errors import CardinalityViolation, NotFound, Unavailable, UniqueViolation
+from nomure.graph import changelog, shelves, stored_edges
+from nomure.graph.pending import new_state
+from nomure.graph.session import Session
+from nomure.layout import adjacency, counts, indexes, nodes, pairs, properties
+from nomure.layout.keyspace import Keyspace
+from nomure.layout.pairs import ABSENT, OWN, Pair
+from nomure.layout.tuples import NULL, number, pack_int
+from nomure.model.schema import Index, NodeType, Property, Relation
+
+T = TypeVar("T")
+Columns = Mapping[str, Sequence[Any]]  # every property's values, with None for a missing one
+
+
+class NewEdges(NamedTuple):
+    sources: Sequence[bytes]
+    targets: Sequence[bytes]
+    positions: Sequence[int]
+    created: Sequence[int]
+    archived: Sequence[bool]
+    values: Columns
+
+    def where(self, chosen: Sequence[bool]) -> "NewEdges":
+        def kept(column: Sequence[T]) -> list[T]:
+            return list(compress(column, chosen))
+
+        ends = kept(self.sources), kept(self.targets)
+        return NewEdges(
+            *ends, kept(self.positions), kept(self.created), kept(self.archived), _where(self.values, chosen)
+        )
+
+
+def unlimit(session: Session) -> None:
+    """The limits on a request are not for an import or an export, which sizes its own batches."""
+    session.nodes_left, session.deadline = 2**62, math.inf
+
+
+def unique_keys(keys: Keyspace, index: Index, values: Columns) -> list[bytes | None]:
+    """Each node's key in a unique index; None where a missing value keeps it from clashing."""
+    start = indexes.prefix(keys, index.id)
+    rows = zip(*(_elements(prop, values[prop.name]) for prop in index.properties), strict=True)
+    return [None if NULL in row else start + b"".join(row) for row in rows]
+
+
+def create_nodes(
+    session: Session, node_type: NodeType, uids: Sequence[bytes], values: Columns, archived: Collection[bytes]
+) -> int:
+    """Returns how many were new. A uid that is in use is left as it is, so writing a batch twice is harmless."""
+    keys, tx = session.keys, session.tx
+    if any(stored := tx.get_many([keys["nodes"] + uid for uid in uids])):
+        fresh = [record is None for record in stored]
+        uids, values = list(compress(uids, fresh)), _where(values, fresh)
+    if not session.head.pending.keys().isdisjoint(uids):
+        raise Unavailable(f"A {node_type.name} of an earlier import of this file is still being deleted.")
+    records = nodes.encode(1, False), nodes.encode(1, True)
+    rows = [(keys["nodes"] + uid, records[uid in archived]) for uid in uids]
+    prefixes = [properties.node_prefix(keys, uid) for uid in uids]
+    for name, prop in node_type.properties.items():
+        rows += _value_rows(session, prefixes, prop, values[name])
+    for index in node_type.indexes:
+        entries = _index_rows(session, index, uids, values)
+        if index.unique and any(tx.get_many([key for key, owner in entries if owner])):
+            raise UniqueViolation(f"Another writer has just taken a value of {index.label} that is in these files.")
+        rows += entries
+    rows.sort()
+    tx.set_many(rows)
+    session.add(counts.type_key(keys, node_type.id), len(uids))
+    for uid, row in zip(uids, _by_row(values, len(uids)), strict=True):
+        changelog.node_changed(session, "CREATED", uid, version=1, properties=row)
+        if uid in archived:
+            changelog.node_changed(session, "ARCHIVED", uid)
+    return len(uids)
+
+
+def create_edges(session: Session, relation: Relation, edges: NewEdges, now: int, alone: bool) -> int:
+    """Returns how many were new; one that exists is left as it is. `alone` says that writers take turns."""
+    keys, pending = session.keys, session.head.pending
+    archived = _archived_ends(session, {*edges.sources, *edges.targets})
+    start, side = keys["pairs"], pairs.side(relation.id, True)
+    pair_keys = [start + source + side + target for source, target in zip(edges.sources, edges.targets, strict=True)]
+    stored = session.tx.get_many(pair_keys)
+    _refuse_if_taken(session, relation, edges)
+    count = 0
+    # An edge that leaves a trace to replace, or has an end that is not plainly active, is rare and goes the slow way.
+    if any(stored) or not (archived | pending.keys()).isdisjoint((*edges.sources, *edges.targets)):
+        odd = archived | pending.keys()
+        plain = [not (old or a in odd or b in odd) for old, a, b in zip(stored, *edges[:2], strict=True)]
+        count = _create_slowly(session, relation, edges.where([not each for each in plain]), archived, now)
+        edges, pair_keys = edges.where(plain), list(compress(pair_keys, plain))
+    sources, targets, positions, created, states, values = edges
+    pack = pairs._PAIR.pack
+    records = [pack(state, at, 1, made, now, now) for state, at, made in zip(states, positions, created, strict=True)]
+    mirror, mirrored = pairs.side(relation.id, False), [record[: pairs._STATE_BYTES] for record in records]
+    mirror_keys = [start + target + mirror + source for source, target in zip(sources, targets, strict=True)]
+    _set(session, pair_keys, records)
+    _set(session, mirror_keys, mirrored)
+    places = list(map(pack_int, positions))
+    elements = [_elements(index.properties[0], values[index.properties[0].name]) for index in relation.indexes]
+    for outgoing, near, far in ((True, sources, targets), (False, targets, sources)):
+        # What follows the uid in a key of each family, by state: 0, or OWN.
+        family = keys["out" if outgoing else "in"]
+        shelf = [adjacency.prefix(keys, b"", relation.id, outgoing, state)[len(family) :] for state in (0, OWN)]
+        _set_keys(session, family, near, shelf, states, places, far)
+        for index, column in zip(relation.indexes, elements, strict=True):
+            prefixes = [adjacency.index_prefix(keys, b"", relation.id, outgoing, state, index.id) for state in (0, OWN)]
+            family = keys["edge_indexes"]
+            _set_keys(session, family, near, [prefix[len(family) :] for prefix in prefixes], states, column, far)
+        _count(session, relation, outgoing, near, states, alone)
+    if relation.properties:
+        start = properties.edge_prefix(keys, relation.id, b"", b"")
+        prefixes = [start + source + target for source, target in zip(sources, targets, strict=True)]
+        for name, prop in relation.properties.properties.items():
+            session.tx.set_many(_value_rows(session, prefixes, prop, values[name]))
+    _log(session, relation, edges)
+    session._cache.clear()
+    return count + len(sources)
+
+
+def _where(values: Columns, chosen: Sequence[bool]) -> Columns:
+    return {name: list(compress(column, chosen)) for name, column in values.items()}
+
+
+def _by_row(values: Columns, count: int) -> Iterable[dict[str, Any]]:
+    filled = {name: column for name, column in values.items() if column.count(None) < count}
+    if not filled:
+        return repeat({}, count)
+    if len(filled) == 1:
+        [(name, column)] = filled.items()
+        return [{} if value is None else {name: value} for value in column]
+    rows = zip(*filled.values(), strict=True)
+    return [{name: value for name, value in zip(filled, row, strict=True) if value is not None} for row in rows]
+
+
+def _elements(prop: Property, values: Sequence[Any]) -> list[bytes]:
+    packed = {value: indexes.element(prop, value) for value in set(values)}
+    return list(map(packed.__getitem__, values))
+
+
+def _value_rows(
+    session: Session, prefixes: Sequence[bytes], prop: Property, values: Sequence[Any]
+) -> list[tuple[bytes, bytes]]:
+    tail, dumps = number(prop.id), orjson.dumps
+    rows = [(prefix + tail, dumps(value)) for prefix, value in zip(prefixes, values, strict=True) if value is not None]
+    longest = min(session.limits.compress_above, properties.PART_BYTES)
+    if max([len(text) for _, text in rows], default=0) <= longest:
+        return rows
+    present = ((prefix, value) for prefix, value in zip(prefixes, values, strict=True) if value is not None)
+    return [row for prefix, value in present for row in session.value_rows(prefix + tail, value)]
+
+
+def _index_rows(session: Session, index: Index, uids: Sequence[bytes], values: Columns) -> list[tuple[bytes, bytes]]:
+    first = index.properties[0]
+    if index.terms or len(index.properties) > 1:
+        rows = _by_row({prop.name: values[prop.name] for prop in index.properties}, len(uids))
+        found = (indexes.entries(session.keys, index, uid, row) for uid, row in zip(uids, rows, strict=True))
+        return [entry for entries in found for entry in entries.items()]
+    start, entries = (
+        indexes.prefix(session.keys, index.id),
+        zip(_elements(first, values[first.name]), uids, strict=True),
+    )
+    if not index.unique:
+        return [(start + element + uid, b"") for element, uid in entries]
+    return [
+        (start + element, uid) if element != NULL else (start + element + uid, b"")
+        for element, uid in entries
+        if element != NULL or not index.sparse
+    ]
+
+
+def _archived_ends(session: Session, ends: set[bytes]) -> set[bytes]:
+    """Reading the records is also what makes this conflict with a delete or an archive of one of the nodes."""
+    uids, start = sorted(ends), session.keys["nodes"]
+    stored = session.tx.get_many([start + uid for uid in uids])
+    if None in stored:
+        raise NotFound(
+            f"Another writer has just deleted the node {uids[stored.index(None)].hex()}, which has edges here."
+        )
+    records = {value for value in set(stored) if value and nodes.decode(value).archived}
+    return {uid for uid, value in zip(uids, stored, strict=True) if value in records} if records else set()
+
+
+def _refuse_if_taken(session: Session, relation: Relation, edges: NewEdges) -> None:
+    for (type_id, relation_id, outgoing), fields in session.model.to_one_fields.items():
+        if relation_id == relation.id:
+            ends = (
+                zip(edges.sources, edges.targets, strict=True)
+                if outgoing
+                else zip(edges.targets, edges.sources, strict=True)
+            )
+            wanted = {near: far for near, far in ends if nodes.type_of(near) == type_id}
+            for field in fields:
+                held = shelves.targets(session, field, list(wanted), shelves.State.ANY)
+                if any(far not in (None, new) for far, new in zip(held, wanted.values(), strict=True)):
+                    raise CardinalityViolation(f"Another writer has just set {field.path} of a node in these files.")
+
+
+def _create_slowly(session: Session, relation: Relation, edges: NewEdges, archived: set[bytes], now: int) -> int:
+    loaded = stored_edges.load(session, [(relation, a, b) for a, b in zip(edges.sources, edges.targets, strict=True)])
+    rows = _by_row(edges.values, len(loaded))
+    for edge, position, created, own, values in zip(
+        loaded, edges.positions, edges.created, edges.archived, rows, strict=True
+    ):
+        if not edge.exists:
+            ends = edge.source in archived, edge.target in archived
+            state = new_state(session.head.pending, relation.id, edge.source, edge.target, ends) | OWN * own
+            time = max(now, edge.pair.written + 1, edge.pair.flagged + 1) if edge.pair and edge.state & ABSENT else now
+            pair = Pair(state, position, 1, created, time, time)
+            stored_edges.replace(session, edge, pair, values)
+            changelog.edge_changed(session, "CONNECTED", relation, edge.source, edge.target, pair, values)
+    return sum(not edge.exists for edge in loaded)
+
+
+def _set(session: Session, keys: list[bytes], values: Iterable[bytes]) -> None:
+    session.tx.set_many(list(zip(keys, values, strict=False)))
+
+
+def _set_keys(
+    session: Session,
+    family: bytes,
+    near: Sequence[bytes],
+    shelf: Sequence[bytes],
+    states: Sequence[bool],
+    order: Sequence[bytes],
+    far: Sequence[bytes],
+) -> None:
+    keys = list(map(b"".join, zip(repeat(family), near, map(shelf.__getitem__, states), order, far)))
+    keys.sort()
+    _set(session, keys, repeat(b""))
+
+
+def _count(
+    session: Session, relation: Relation, outgoing: bool, near: Sequence[bytes], states: Sequence[bool], alone: bool
+) -> None:
+    on_own = Counter(compress(near, states))
+    active = Counter(near) - on_own if on_own else Counter(near)
+    for state, tally in ((0, active), (OWN, on_own)):
+        start, uids = session.keys["counts"], sorted(tally)
+        tail = counts.shelf_key(session.keys, b"", relation.id, outgoing, state)[len(start) :]
+        keys, amounts = [start + uid + tail for uid in uids], map(tally.__getitem__, uids)
+        if alone:  # with no one to conflict with, two batched calls do the work of an add for each key
+            before = (int.from_bytes(value, "little") if value else 0 for value in session.tx.get_many(keys))
+            _set(
+                session,
+                keys,
+                [(old + amount).to_bytes(8, "little") for old, amount in zip(before, amounts, strict=True)],
+            )
+        else:
+            for key, amount in zip(keys, amounts, strict=True):
+                session.tx.add(key, amount)
+
+
+def _log(session: Session, relation: Relation, edges: NewEdges) -> None:
+    """`changelog.edge_changed`, without a call for each edge."""
+    name, field = relation.source.name, relation.name
+    sources, targets = map(bytes.hex, edges.sources), map(bytes.hex, edges.targets)
+    rows = _by_row(edges.values, len(edges.sources))
+    session.changes += [
+        {
+            "kind": "CONNECTED",
+            "type": name,
+            "id": source,
+            "field": field,
+            "to": target,
+            "position": position,
+            "version": 1,
+            "created": created,
+            "archived": archived,
+            "properties": values,
+        }
+        for source, target, position, created, archived, values in zip(sources, targets, *edges[2:5], rows, strict=True)
+    ]

@@ -1,0 +1,182 @@
+"""Writes a graph's schema, nodes and edges to a folder, from which an import makes the same graph."""
+
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from nomure.errors import BadInput, LimitExceeded, Unavailable
+from nomure.graph import bulk, columns, nodes, stored_edges
+from nomure.graph.database import Database
+from nomure.graph.pending import true_state
+from nomure.graph.session import Session
+from nomure.layout import nodes as node_layout
+from nomure.layout.nodes import UID
+from nomure.layout.pairs import ABSENT, OWN
+from nomure.layout.tuples import END, element_end, number, unpack_int
+from nomure.model import scalars
+from nomure.model.schema import EXTERNAL_ID, Model, NodeType, Property, Relation
+from nomure.transfer import batches
+from nomure.transfer.formats.writers import WRITERS, Field, Table
+
+Progress = Callable[[str, int, int], None]
+Page = list[tuple[Table, list[Sequence[Any]]]]
+Read = Callable[[Callable[[Session], Any]], Any]
+
+_PAGE_KEYS = 20_000
+_ARCHIVED = Field(batches.ARCHIVED, scalars.BOOLEAN)
+_NODE_FIELDS = (Field(batches.EXTERNAL_ID, scalars.STRING), _ARCHIVED)
+_EDGE_FIELDS = (Field(batches.POSITION, scalars.BIG_INT), Field(batches.CREATED_AT, scalars.DATE_TIME), _ARCHIVED)
+
+
+@dataclass
+class ExportReport:
+    nodes: dict[str, int] = field(default_factory=dict)  # by type
+    edges: dict[str, int] = field(default_factory=dict)  # by field, as in "Airport.routes"
+    files: list[Path] = field(default_factory=list)
+
+
+def export_graph(
+    database: Database, folder: str | PathLike[str], format: str = "csv", *, progress: Progress | None = None
+) -> ExportReport:
+    """`folder` must be new or empty. The files appear in it only when all are whole."""
+    if format not in WRITERS:
+        raise BadInput(f"There is no format {format!r}. Choose from: {', '.join(WRITERS)}.")
+    if not database.model.shapes:
+        raise BadInput("This graph has no schema, and so nothing to export. Check --db and --graph.")
+    target = Path(folder)
+    draft = target / ".unfinished"
+
+    def run(read: Read) -> ExportReport:
+        shutil.rmtree(draft, ignore_errors=True)  # a read may start again
+        draft.mkdir(parents=True)
+        return _Export(read, isolated=database.store.embedded).write(draft, format, progress)
+
+    try:
+        if target.exists() and any(entry != draft for entry in target.iterdir()):
+            raise BadInput(
+                f"{target} is not empty. Name a new folder, so that no older file is taken for part of this."
+            )
+        try:
+            # A cluster ends a transaction after five seconds, so there each page has its own.
+            report = (
+                database.read(lambda s: run(lambda work: work(s))) if database.store.embedded else run(database.read)
+            )
+            report.files = [file.rename(target / file.name) for file in sorted(draft.iterdir())]
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+    except OSError as error:
+        raise BadInput(f"Cannot write to {target}: {error.strerror}.") from None
+    return report
+
+
+def _properties(owner: NodeType | Relation) -> list[Property]:
+    if isinstance(owner, NodeType):
+        return [prop for name, prop in owner.properties.items() if name != EXTERNAL_ID]
+    return list(owner.properties.properties.values()) if owner.properties else []
+
+
+def _table(owner: NodeType | Relation) -> Table:
+    fields = tuple(Field(prop.name, prop.scalar, prop.is_list) for prop in _properties(owner))
+    if isinstance(owner, NodeType):
+        return Table(owner.name, owner.name, False, fields + _NODE_FIELDS)
+    return Table(owner.path, owner.name, True, fields + _EDGE_FIELDS)
+
+
+class _Export:
+    def __init__(self, read: Read, isolated: bool) -> None:
+        self._read = read
+        self._model: Model = read(lambda session: session.model)
+        owners: list[NodeType | Relation] = [*self._model.types.values(), *self._model.relations.values()]
+        self._tables = {owner: _table(owner) for owner in owners}
+        # Without one snapshot, an edge may lead to a node that was made after its type had been written.
+        self._written: set[bytes] | None = None if isolated else set()
+
+    def write(self, folder: Path, format: str, progress: Progress | None) -> ExportReport:
+        report, types = ExportReport(), self._model.types.values()
+        (folder / "schema.graphql").write_text(self._model.sdl, encoding="utf-8", newline="")
+        writer = WRITERS[format](folder, list(self._tables.values()))
+        size = self._read(lambda session: sum(nodes.count(session, node_type) for node_type in types))
+        for family, counts in (("nodes", report.nodes), ("out", report.edges)):
+            for node_type in types:
+                for table, rows in self._pages(family, node_type):
+                    writer.write(table, rows)
+                    counts[table.name] = counts.get(table.name, 0) + len(rows)
+                    if progress:
+                        progress(
+                            *(
+                                ("Edges", sum(counts.values()), 0)
+                                if table.is_edges
+                                else ("Nodes", sum(counts.values()), size)
+                            )
+                        )
+        writer.finish()
+        return report
+
+    def _pages(self, family: str, node_type: NodeType) -> Iterator[tuple[Table, list[Sequence[Any]]]]:
+        after: bytes | None = b""
+        limit = most = _PAGE_KEYS // (4 if family == "out" else len(node_type.properties) + 1) + 1
+        while after is not None:
+            try:
+                page, after = self._read(partial(self._page, family, node_type, after, limit))
+            except LimitExceeded:  # its values are too large to read at once
+                if limit == 1:
+                    raise
+                limit = max(1, limit // 8)
+                continue
+            limit = min(most, limit * 2)
+            yield from (entry for entry in page if entry[1])
+
+    def _page(
+        self, family: str, node_type: NodeType, after: bytes, limit: int, session: Session
+    ) -> tuple[Page, bytes | None]:
+        """Some rows, and the key to go on from."""
+        if session.model.sdl != self._model.sdl:
+            raise Unavailable("The schema was changed during the export. Run it again.")
+        bulk.unlimit(session)
+        start = session.keys[family] + number(node_type.id)
+        [found] = session.tx.scan_many([(after or start, start + END, limit, False)])
+        rows = [(key[len(session.keys[family]) :], value) for key, value in found]
+        page = (
+            self._nodes(session, node_type, rows)
+            if family == "nodes"
+            else self._edges(session, [key for key, _ in rows])
+        )
+        return page, found[-1][0] + b"\0" if len(found) == limit else None
+
+    def _nodes(self, session: Session, node_type: NodeType, records: list[tuple[bytes, bytes]]) -> Page:
+        uids = [uid for uid, _ in records]
+        values = columns.read(session, [*_properties(node_type), node_type.properties[EXTERNAL_ID]], uids)
+        archived = [node_layout.decode(record).archived or None for _, record in records]
+        if self._written is not None:
+            self._written.update(uids)
+        return [(self._tables[node_type], list(zip(map(bytes.hex, uids), *values, archived, strict=True)))]
+
+    def _edges(self, session: Session, keys: list[bytes]) -> Page:
+        """`keys` are those of the out-edges, so each node's edges come in their order."""
+        by_relation: dict[bytes, list[tuple[bytes, bytes]]] = {}
+        for key in keys:
+            source, target = key[:UID], key[-UID:]
+            if self._written is None or (source in self._written and target in self._written):
+                by_relation.setdefault(key[UID : element_end(key, UID)], []).append((source, target))
+        page: Page = []
+        for packed, ends in by_relation.items():
+            if relation := self._model.relations.get(unpack_int(packed)):  # a dropped field's keys wait for their job
+                edges = [(relation, source, target) for source, target in ends]
+                values = stored_edges.read_columns(session, _properties(relation), edges)
+                rows: list[Sequence[Any]] = []
+                for (source, target), pair, *row in zip(
+                    ends, stored_edges.read_pairs(session, edges), *values, strict=True
+                ):
+                    if not true_state(session.head.pending, pair.state, relation.id, source, target) & ABSENT:
+                        own = (
+                            str(pair.position),
+                            scalars.from_microseconds(pair.created),
+                            bool(pair.state & OWN) or None,
+                        )
+                        rows.append((source.hex(), target.hex(), *row, *own))
+                page.append((self._tables[relation], rows))
+        return page

@@ -1,0 +1,143 @@
+"""A delimited file, read into batches."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from nomure.transfer.batches import Batch, Column, Item, Note, Problem, Shape, group_rows, pick
+from nomure.transfer.formats.decoding import Text
+from nomure.transfer.formats.dialect import Dialect
+from nomure.transfer.formats.headers import Layout
+from nomure.transfer.formats.records import Records, Splitter, unquoted
+from nomure.transfer.options import ReadOptions
+
+# An export puts an apostrophe before these, so that a spreadsheet shows the cell and does not run it.
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+MORE_LABELS = Column("labels", "String", many=True)
+
+
+def split_list(text: str, delimiter: str) -> list[str]:
+    if "\\" not in text:
+        return text.split(delimiter) if text else []
+    return [item.replace("\\" + delimiter, delimiter) for item in re.split(rf"(?<!\\){re.escape(delimiter)}", text)]
+
+
+class TableReader:
+    def __init__(self, text: Text, dialect: Dialect, layout: Layout, options: ReadOptions) -> None:
+        self._text, self._dialect, self._layout, self._options = text, dialect, layout, options
+        self._file = text.source.name
+        self._width = len(dialect.header)
+        self._named_width = max(index for index, name in enumerate(dialect.header) if name) + 1
+
+    def __iter__(self) -> Iterator[Item]:
+        header_line = self._dialect.header_line
+        if self._dialect.skipped:
+            yield Note(f"{self._file}: the header is on line {header_line}, and the text above it was left out.")
+        if self._layout.drops_edge_ids:
+            yield Note(f"{self._file}: edge ids were left out, since an edge is known by its two ends.")
+        with self._text.open() as stream:
+            for records in Splitter(stream, self._dialect.delimiter):
+                for line, row in records.broken:
+                    if line > header_line:
+                        message = 'a quote is not closed, or text follows it. Inside quotes, write a quote as "".'
+                        yield Problem(self._file, line, None, message, row)
+                yield from self._read(records)
+
+    def _read(self, records: Records) -> Iterator[Item]:
+        lines, rows = records.lines, records.rows
+        if rows and (lines[0] <= self._dialect.header_line or set(map(len, rows)) != {self._width}):
+            kept = []
+            for index, row in enumerate(rows):
+                if lines[index] <= self._dialect.header_line:
+                    continue
+                if len(row) == self._width:
+                    kept.append(index)
+                elif len(row) >= self._named_width and not any(unquoted(row[self._width :])):
+                    rows[index] = (row + [""] * self._width)[: self._width]
+                    kept.append(index)
+                elif any(unquoted(row)):
+                    yield self._misfit(lines[index], row)
+            lines, rows = pick(lines, kept), pick(rows, kept)
+        if not rows:
+            return
+        table = [self._values(cells, records.has_quotes) for cells in zip(*rows, strict=True)]
+        faults = dict(self._unusable(table))
+        for index, fault in faults.items():
+            if fault is not None:
+                row_text = self._dialect.delimiter.join(rows[index])
+                yield Problem(self._file, lines[index], self._dialect.header[fault], "the id is empty.", row_text)
+        if faults:
+            kept = [index for index in range(len(rows)) if index not in faults]
+            lines, table = pick(lines, kept), [pick(cells, kept) for cells in table]
+        if lines:
+            yield from self._batches(lines, table)
+
+    def _misfit(self, line: int, row: list[str]) -> Problem:
+        short = len(row) < self._width
+        column = self._dialect.header[len(row)] if short else str(self._width + 1)
+        advice = "" if short else " Put quotes around a value that holds the delimiter."
+        message = f"the row has {len(row)} cell{'s' * (len(row) != 1)} and the header has {self._width}.{advice}"
+        return Problem(self._file, line, column, message, self._dialect.delimiter.join(row))
+
+    def _values(self, cells: Sequence[str], has_quotes: bool) -> list[Any]:
+        values: list[Any]
+        if has_quotes:
+            values = unquoted(cells, None if self._dialect.quotes_all else "")
+        elif "" in (values := list(map(str.strip, cells))):
+            values = [value or None for value in values]
+        if self._layout.shape.exported:
+            return [v[1:] if v and v[0] == "'" and v.startswith(FORMULA_STARTS, 1) else v for v in values]
+        return values
+
+    def _unusable(self, table: list[list[Any]]) -> Iterator[tuple[int, int | None]]:
+        """Rows to leave out, each with the column whose id is empty, or None if the row says nothing."""
+        keys = [at for at in (self._layout.id_at, self._layout.target_at) if at is not None]
+        for at in keys or [0]:
+            if not all(table[at]):
+                for index in (index for index, value in enumerate(table[at]) if not value):
+                    if not any(cells[index] for cells in table):
+                        yield index, None
+                    elif keys:
+                        yield index, at
+        header = self._dialect.header
+        if self._named_width > 1 and header[0] in table[0]:  # files that were joined end to end repeat their header
+            for index in range(len(table[0])):
+                if all((cells[index] or "") == name for cells, name in zip(table, header, strict=True)):
+                    yield index, None
+
+    def _batches(self, lines: Sequence[int], table: list[list[Any]]) -> Iterator[Batch]:
+        layout, header, shape = self._layout, self._dialect.header, self._layout.shape
+        columns: dict[Column, Sequence[Any]] = {}
+        for at, column in layout.properties.items():
+            cells = table[at]
+            if not header[at] and not any(cells):
+                continue
+            if self._options.nulls:
+                cells = [None if cell in self._options.nulls else cell for cell in cells]
+            if column.many:
+                cells = [None if cell is None else split_list(cell, self._options.list_delimiter) for cell in cells]
+            columns[column] = cells
+        if layout.id_at is None:
+            shape, ids = shape._replace(space=f"\0{self._file}"), list(map(str, lines))
+        else:
+            ids = table[layout.id_at]
+        targets = () if layout.target_at is None else table[layout.target_at]
+        id_columns = header[layout.id_at or 0], header[layout.target_at or 0]
+        whole = Batch(self._file, shape, lines, ids, targets, columns, id_columns, self._dialect.delimiter)
+        if layout.value_label is not None:
+            yield Batch(
+                self._file, Shape(layout.value_label, shape.target_space or "", mention=True), lines, targets, (), {}
+            )
+        if layout.label_at is None:
+            yield whole
+            return
+        groups = group_rows(table[layout.label_at])
+        for cell, rows in groups.items():
+            batch = replace(whole) if len(groups) == 1 else whole.take(rows)
+            labels = [cell] if batch.is_edges else split_list(cell or "", self._options.list_delimiter)
+            label, *more = [each.strip() for each in labels if each and each.strip()] or [shape.label]
+            batch.shape = shape._replace(label=label)
+            if more:
+                batch.columns = {**batch.columns, MORE_LABELS: [more] * len(rows)}
+            yield batch

@@ -1,0 +1,1 @@
+"""From batches to what can be stored: staged on disk, matched to the schema, checked, and loaded."""
