@@ -112,7 +112,7 @@ def _read_field(source: SchemaSource, node: ast.FieldDefinitionNode) -> FieldDec
     if not isinstance(inner, ast.NamedTypeNode):
         raise source.error(node, "A list cannot hold lists.", "Use JSON.")
     required, is_list, items_required = marks
-    directives = list(node.directives or ())
+    directives: list[ast.DirectiveNode] = list(node.directives or ())
     return FieldDeclaration(node, node.name.value, inner.name.value, required, is_list, items_required, directives)
 
 

@@ -11,13 +11,22 @@ FIRST_TYPE, LAST_TYPE = 256, 65_535  # all pack into three bytes, so every uid h
 class Numbering:
     """Hands out numbers while a schema is read, and is stored beside it. A number is never given out twice.
 
-    Names look like `type Airport`, `property 256.code`, `edge 256.routes` and `index 256 unique 3:String`.
+    Names look like `type Airport`, `property 256.code`, `edge 256.routes` and `index 256 unique 3:text`.
     """
 
     numbers: dict[str, int] = field(default_factory=dict)
     next_type: int = FIRST_TYPE
     next_other: int = 1
-    used: set[str] = field(default_factory=set)
+    renames: set[str] = field(default_factory=set)  # the @renamed directives that have been seen
+    used: set[str] = field(default_factory=set)  # the names and renames that the schema being read has
+
+    def __post_init__(self) -> None:
+        self.inherited = frozenset(self.numbers)
+
+    def forget_unused(self) -> None:
+        """A name that comes back later then gets a new number, and so none of its old data."""
+        self.numbers = {name: number for name, number in self.numbers.items() if name in self.used}
+        self.renames &= self.used
 
     def of(self, name: str, formerly: str | None = None) -> int:
         if name not in self.numbers:

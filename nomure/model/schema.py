@@ -10,6 +10,7 @@ from nomure.errors import BadInput
 from nomure.model.scalars import Scalar, show
 
 EXTERNAL_ID, EXTRA, OWNER, GROUP, MODE = "externalId", "_extra", "_owner", "_group", "_mode"
+BUILT_IN_PROPERTIES = (EXTERNAL_ID, EXTRA, OWNER, GROUP, MODE)
 
 
 def unknown(what: str, name: Any, known: Iterable[str]) -> BadInput:
@@ -51,6 +52,16 @@ class Property:
         except BadInput as error:
             raise BadInput(f"{self.owner}.{self.name}: {error}") from None
 
+    @property
+    def path(self) -> str:
+        return f"{self.owner}.{self.name}"
+
+    @property
+    def written(self) -> str:
+        """Its type as SDL."""
+        inner = f"[{self.scalar.name}{'!' * self.items_required}]" if self.is_list else self.scalar.name
+        return inner + "!" * self.required
+
     @cached_property
     def sortable(self) -> Callable[[Any], Any]:
         one = self.scalar.sortable
@@ -88,6 +99,7 @@ class Index:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class EdgeProperties:
+    id: int = 0
     name: str
     properties: dict[str, Property] = field(default_factory=dict)
     description: str | None = None
@@ -170,10 +182,40 @@ class EdgeField:
     def path(self) -> str:
         return f"{self.owner.name}.{self.name}"
 
+    @property
+    def written(self) -> str:
+        return f"[{self.target.name}!]!" if self.many else self.target.name + "!" * self.required
+
     def relation_to(self, other_type: int) -> Relation:
         if len(self.relations) == 1:
             return self.relations[0]
         return next(relation for relation in self.relations if relation.source.id == other_type)
+
+
+Holder = NodeType | Relation  # what has stored values and indexes: the nodes of a type, or the edges of a relation
+
+
+def held_properties(holder: Holder) -> dict[int, Property]:
+    declaring = holder if isinstance(holder, NodeType) else holder.properties
+    return {prop.id: prop for prop in declaring.properties.values()} if declaring else {}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Rule:
+    """What a coming schema asks of the nodes or edges of `holder`, in terms of the schema that is still in force.
+
+    With neither `prop` nor `edge`, it asks that there are none.
+    """
+
+    holder: Holder
+    text: str  # a clause such as "every User has a name"
+    fix: str = ""
+    lost: str = ""  # if what breaks the rule may be dropped instead: a name for it, such as "User nodes"
+    prop: Property | None = None
+    accepts: Callable[[Any], bool] = lambda value: value is None  # of the values of `prop`
+    edge: EdgeField | None = None  # a to-one field that no client sees yet
+    ignored: frozenset[int] = frozenset()  # edges to these types are about to go, so they do not count for `edge`
+    far: NodeType | None = None  # narrows a relation to its edges that point at this type
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -183,6 +225,7 @@ class Model:
     edge_properties: dict[str, EdgeProperties] = field(default_factory=dict)
     enums: dict[str, Scalar] = field(default_factory=dict)
     relations: dict[int, Relation] = field(default_factory=dict)
+    rules: list[Rule] = field(default_factory=list)  # those of a coming schema, which writers already keep
 
     @cached_property
     def types(self) -> dict[int, NodeType]:
@@ -197,7 +240,8 @@ class Model:
         """By (node type, relation, outgoing): the to-one fields that show that end of the relation."""
         found: dict[tuple[int, int, bool], list[EdgeField]] = {}
         for node_type in self.types.values():
-            for edge in node_type.edges.values():
+            coming = [rule.edge for rule in self.rules if rule.edge and rule.holder is node_type]
+            for edge in (*node_type.edges.values(), *coming):
                 for relation in () if edge.many else edge.relations:
                     found.setdefault((node_type.id, relation.id, edge.outgoing), []).append(edge)
         return found

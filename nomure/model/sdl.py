@@ -1,6 +1,6 @@
 """Reads SDL into a `Model`: its shapes and their properties. `indexing` and `relations` add the rest."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +9,7 @@ from graphql.language import ast
 from nomure.caller import parse_mode
 from nomure.errors import BadInput
 from nomure.model import names, scalars, words
+from nomure.model.conversions import Adaptation, adapter
 from nomure.model.declarations import Declaration, FieldDeclaration, read_declarations
 from nomure.model.indexing import Indexer
 from nomure.model.numbering import Numbering
@@ -20,15 +21,28 @@ _DEFAULT_MODE = "rw-------"
 
 
 def read_schema(
-    sdl: str, file: str = "schema", numbering: Numbering | None = None, building: Collection[int] = ()
+    sdl: str,
+    file: str = "schema",
+    numbering: Numbering | None = None,
+    building: Collection[int] = (),
+    adaptations: Mapping[int, Adaptation] | None = None,
 ) -> Model:
-    """`numbering` gains the names that it lacks. The indexes numbered in `building` are not ready."""
-    return _Reader(SchemaSource(sdl.removeprefix("\ufeff"), file), numbering or Numbering(), building).read()
+    """`numbering` gains the names that it lacks. The indexes numbered in `building` are not ready. `adaptations` are
+    by property number."""
+    source = SchemaSource(sdl.removeprefix("\ufeff"), file)
+    return _Reader(source, numbering or Numbering(), building, adaptations or {}).read()
 
 
 class _Reader:
-    def __init__(self, source: SchemaSource, numbering: Numbering, building: Collection[int]) -> None:
+    def __init__(
+        self,
+        source: SchemaSource,
+        numbering: Numbering,
+        building: Collection[int],
+        adaptations: Mapping[int, Adaptation],
+    ) -> None:
         self.source = source
+        self.adaptations = adaptations
         self.numbering = numbering
         self.declarations = read_declarations(source)
         self.indexer = Indexer(source, numbering, building)
@@ -67,7 +81,9 @@ class _Reader:
             plural = self._plural(declaration, self.source.directives(node.directives, "an interface"))
             self.model.shapes[name] = Shape(name=name, plural=plural, description=about)
         elif declaration.is_edge_properties:
-            self.model.edge_properties[name] = EdgeProperties(name=name, description=about)
+            directives = self.source.directives(node.directives, "an @edgeProperties type")
+            number = self.source.number(self.numbering, "properties ", node, directives, self.declarations)
+            self.model.edge_properties[name] = EdgeProperties(id=number, name=name, description=about)
         else:
             directives = self.source.directives(node.directives, "a node type")
             try:
@@ -137,16 +153,14 @@ class _Reader:
         )
 
     def _fill_edge_properties(self, declaration: Declaration) -> None:
-        directives = self.source.directives(declaration.node.directives, "an @edgeProperties type")
-        number = self.source.number(self.numbering, "properties ", declaration.node, directives, self.declarations)
+        carried = self.model.edge_properties[declaration.name]
         if not declaration.fields:
             raise self.source.error(declaration.node, f"{declaration.name} has no fields.", "Add one, or remove it.")
         for field in declaration.fields.values():
             if field.type_name in self.model.shapes:
                 fix = f"Make {declaration.name} a node type, or store the other node's id."
                 raise self.source.error(field.node, "An edge cannot have edges.", fix)
-            made = self._property(declaration, field, f"e{number}", "an edge's property")
-            self.model.edge_properties[declaration.name].properties[field.name] = made
+            carried.properties[field.name] = self._property(declaration, field, f"e{carried.id}", "an edge's property")
 
     def _property(self, declaration: Declaration, field: FieldDeclaration, owner: object, place: str) -> Property:
         scalar = scalars.SCALARS.get(field.type_name) or self.model.enums.get(field.type_name)
@@ -169,6 +183,8 @@ class _Reader:
             description=description(field.node),
             deprecated=deprecation(directives),
         )
+        if made.id in self.adaptations:
+            made = replace(made, adapt=adapter(made, self.adaptations[made.id]))
         if "default" not in directives:
             return made
         try:

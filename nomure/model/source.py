@@ -9,26 +9,27 @@ from graphql.language import ast
 
 from nomure.errors import SchemaError
 from nomure.model.numbering import Numbering
+from nomure.model.schema import BUILT_IN_PROPERTIES
 
 # For each place: the directives that it takes, and the type of each of their arguments. "!" marks a required one.
 _RENAMED: dict[str, Any] = {"renamed": {"from!": str}}
 _DEPRECATED: dict[str, Any] = {"deprecated": {"reason": str}}
 _PLURAL: dict[str, Any] = {"plural": {"name!": str}}
 _EDGE_PROPERTY: dict[str, Any] = {"index": {}, "unindexed": {}, "default": {"value!": object}} | _RENAMED | _DEPRECATED
-PLACES: dict[str, dict[str, dict[str, type]]] = {
+PLACES: dict[str, dict[str, Any]] = {
     "a node type": {"unique": {"fields!": list}, "index": {"fields!": list}, "open": {}, "protected": {"mode": str}}
     | _PLURAL
     | _RENAMED,
     "an @edgeProperties type": {"edgeProperties": {}} | _RENAMED,
-    "an interface": _PLURAL,
+    "an interface": _PLURAL | _RENAMED,
     "a property": {"unique": {}, "search": {"language": str}} | _EDGE_PROPERTY,
     "an edge's property": _EDGE_PROPERTY,
     "an edge field": {"edge": {"label": str, "properties": str, "onDelete": str}, "inverse": {"of!": str}}
     | _RENAMED
     | _DEPRECATED,
-    "a union or an enum": {},
+    "a union or an enum": _RENAMED,
 }
-_KINDS = {str: "a string", list: "a list of field names"}
+_KINDS: dict[type, str] = {str: "a string", list: "a list of field names"}
 
 
 def suggest(name: str, known: Iterable[str], otherwise: str) -> str:
@@ -44,7 +45,7 @@ class SchemaSource:
             self.document = parse(Source(sdl, file))
         except GraphQLSyntaxError as error:
             fix = "A schema is GraphQL SDL, such as: type User { name: String }"
-            raise self._error_at(error.positions[0] if error.positions else 0, error.message, fix) from None
+            raise self._error_at(min(error.positions or [0]), error.message, fix) from None
         except RecursionError:
             raise SchemaError(f"{file}: the schema is nested too deeply.") from None
 
@@ -103,11 +104,29 @@ class SchemaSource:
         directives: dict[str, dict[str, Any]],
         siblings: Collection[str],
     ) -> int:
-        """The number of a type or field, which `@renamed` takes over from its old name."""
-        old = directives.get("renamed", {}).get("from")
+        """The number of a type or field, which `@renamed` takes over from its old name.
+
+        A `@renamed` that has done its work, or whose old name this graph does not have, changes nothing.
+        """
+        new, old = node.name.value, directives.get("renamed", {}).get("from")
+        if old in (None, new):
+            return numbering.of(scope + new)
+        if scope.startswith("property ") and not scope.startswith("property e") and old in BUILT_IN_PROPERTIES:
+            raise self.error(node, f"{old} is built in, so it cannot be renamed.", "Remove @renamed.")
+        numbering.used.add(mark := f"{scope}{new} from {old}")
+        if mark in numbering.renames or scope + old not in numbering.inherited:
+            numbering.renames.add(mark)
+            return numbering.of(scope + new)
+        if scope + new in numbering.inherited:
+            fix = f"Remove @renamed, or drop or rename {new} in a change of its own first."
+            raise self.error(node, f"{old} cannot be renamed to {new}, which exists already.", fix)
         if old in siblings:
-            raise self.error(node, f"{old} cannot be renamed while it is still declared.", f"Remove {old} or @renamed.")
-        return numbering.of(scope + node.name.value, old and scope + old)
+            fix = f"Remove {old} or @renamed. A later change can add a new {old}."
+            raise self.error(node, f"{old} cannot be renamed while it is still declared.", fix)
+        if scope + old not in numbering.numbers:
+            raise self.error(node, f"{old} is renamed twice.", "Keep one @renamed.")
+        numbering.renames.add(mark)
+        return numbering.of(scope + new, scope + old)
 
 
 def description(node: Any) -> str | None:

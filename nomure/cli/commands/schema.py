@@ -1,0 +1,106 @@
+"""`nomure schema`: show, plan and apply."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import nomure
+from nomure.cli.options import DEFAULT_DB, DEFAULT_GRAPH, Db, GraphName
+from nomure.errors import BadInput
+
+File = Annotated[Path, typer.Argument(help="The new schema, in GraphQL SDL.", show_default=False)]
+_LINE_SECONDS = 1.0
+
+
+def register(app: typer.Typer) -> None:
+    group = typer.Typer(help="Show or change the schema, also while servers run.", no_args_is_help=True)
+    for command in (show, plan, apply):
+        group.command()(command)
+    app.add_typer(group, name="schema")
+
+
+def show(db: Db = DEFAULT_DB, graph: GraphName = DEFAULT_GRAPH) -> None:
+    """Print the schema that is in force. A change that is under way is noted on standard error."""
+    from nomure.graph.evolution.changing import status
+
+    with nomure.open(db, graph=graph) as opened:
+        sdl, remark = status(opened.database)
+    if not sdl:
+        raise BadInput("This graph has no schema yet. Give it one with `nomure schema apply FILE`.")
+    sys.stdout.buffer.write(sdl.encode() + b"\n" * (not sdl.endswith("\n")))
+    sys.stdout.flush()
+    if remark:
+        typer.echo(remark, err=True)
+
+
+def plan(file: File, db: Db = DEFAULT_DB, graph: GraphName = DEFAULT_GRAPH) -> None:
+    """Say what applying FILE would change, check, build, break and lose. It changes nothing."""
+    from nomure.graph.evolution.changing import plan_schema
+
+    sdl = _read(file)
+    with nomure.open(db, graph=graph) as opened:
+        typer.echo(plan_schema(opened.database, sdl, str(file)))
+
+
+def apply(
+    file: File,
+    allow_data_loss: Annotated[
+        bool, typer.Option("--allow-data-loss", help="Drop the data of the types and fields that FILE no longer has.")
+    ] = False,
+    db: Db = DEFAULT_DB,
+    graph: GraphName = DEFAULT_GRAPH,
+) -> None:
+    """Make FILE the schema. Running servers take it up at their next transaction."""
+    from nomure.graph.evolution.changing import apply_schema
+
+    sdl = _read(file)
+    with nomure.open(db, graph=graph) as opened, _progress() as progress:
+        try:
+            done = apply_schema(opened.database, sdl, str(file), allow_data_loss=allow_data_loss, progress=progress)
+        except KeyboardInterrupt:
+            typer.echo("Interrupted. If the change has begun, a server or this command will finish it.", err=True)
+            raise
+    typer.echo(done)
+    typer.echo(f"{file} is in force.", err=True)
+
+
+def _read(file: Path) -> str:
+    try:
+        return file.read_text(encoding="utf-8-sig")
+    except OSError as error:
+        raise BadInput(f"Cannot read {file}: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise BadInput(f"{file} is not UTF-8. Save it in that encoding.") from None
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[str, int, int | None], None]]:
+    """A bar on a terminal; elsewhere, a line for each task and then one a second."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+    if not sys.stderr.isatty():
+        last = "", 0.0
+
+        def line(what: str, done: int, total: int | None) -> None:
+            nonlocal last
+            if what != last[0] or time.monotonic() > last[1] + _LINE_SECONDS:
+                last = what, time.monotonic()
+                typer.echo(f"{what}: {done:,}{f' of {total:,}' if total else ''}", err=True)
+
+        yield line
+        return
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Plan", total=None)
+
+        def move(what: str, done: int, total: int | None) -> None:
+            bar.tasks[0].total = total  # `update` takes None for "unchanged"
+            bar.update(task, description=what, completed=done)
+
+        yield move

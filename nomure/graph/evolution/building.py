@@ -1,0 +1,86 @@
+"""Brings existing nodes and edges up to a new schema, a stretch at a time.
+
+Values are read with conflicts, so a writer that changes one meanwhile makes the stretch run again.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import orjson
+
+from nomure.graph import changelog, columns, stored_edges
+from nomure.graph.evolution.rules import node_label
+from nomure.graph.evolution.walks import Walk
+from nomure.graph.session import Session
+from nomure.graph.stored_edges import StoredEdge
+from nomure.layout import adjacency, indexes, properties
+from nomure.layout.pairs import ABSENT
+from nomure.model.scalars import show
+from nomure.model.schema import Holder, Index, NodeType, Property, Relation
+from nomure.store.metering import WRITE_OVERHEAD
+
+EXAMPLES = 5  # of each contradiction
+
+
+def index_next(session: Session, holder: Holder, wanted: Sequence[Index], walk: Walk) -> list[str]:
+    """Returns examples of what cannot be indexed."""
+    if isinstance(holder, NodeType):
+        return _index_nodes(session, wanted, walk.nodes(session, holder))
+    building, family = replace(holder, indexes=list(wanted)), session.keys["edge_indexes"]
+    for edge in walk.edges(session, holder):
+        if edge.pair:
+            rows = adjacency.edge_rows(session.keys, building, edge.source, edge.target, edge.pair, edge.values)
+            session.set(row for row in rows.items() if row[0].startswith(family))
+    return []
+
+
+def _index_nodes(session: Session, wanted: Sequence[Index], uids: Sequence[bytes]) -> list[str]:
+    props = {prop.name: prop for index in wanted for prop in index.properties}
+    values = dict(zip(uids, columns.rows(session, list(props.values()), uids), strict=True))
+    examples: list[str] = []
+    for index in wanted:
+        rows: list[tuple[bytes, bytes]] = []
+        for uid in uids:
+            entries = indexes.entries(session.keys, index, uid, values[uid])
+            if index.terms and _fills_a_transaction(session, entries):
+                examples.append(f"{node_label(session, uid)} has too many words or items to index in one transaction")
+            else:
+                rows += entries.items()
+        claims = [row for row in rows if row[1]]
+        owners = dict(zip(dict(claims), session.get(list(dict(claims))), strict=True))
+        for key, uid in claims:
+            owners[key] = owner = owners[key] or uid
+            if owner != uid and len(examples) < EXAMPLES:
+                shared = " and ".join(f"{prop.name} {show(values[uid][prop.name])}" for prop in index.properties)
+                examples.append(f"{node_label(session, owner)} and {node_label(session, uid)} both have {shared}")
+        session.set((key, owners.get(key) or value) for key, value in rows)
+    return examples
+
+
+def _fills_a_transaction(session: Session, entries: dict[bytes, bytes]) -> bool:
+    return sum(3 * len(key) + WRITE_OVERHEAD for key in entries) > 0.95 * session.limits.max_transaction_bytes
+
+
+def rewrite_next(session: Session, holder: Holder, props: Sequence[Property], walk: Walk) -> None:
+    """Store values as they are read today, so that they need no adapting."""
+    if isinstance(holder, NodeType):
+        keys = properties.node_keys(session.keys, walk.nodes(session, holder), [prop.id for prop in props])
+    else:
+        keys = stored_edges.value_keys(session, [e[:3] for e in walk.edges(session, holder) if _has_values(e)], props)
+    stored = session.values(keys)
+    adapted = [value for column in columns.split(stored, props) for value in column]
+    for key, old, new in zip(keys, stored, adapted, strict=True):
+        if orjson.dumps(old) != orjson.dumps(new):
+            session.put_value(key, new)
+
+
+def _has_values(edge: StoredEdge) -> bool:
+    return edge.pair is not None and not edge.pair.state & ABSENT
+
+
+def cut_next(session: Session, relation: Relation, far: NodeType, walk: Walk) -> None:
+    """Remove a relation's edges to one type without a trace."""
+    for edge in walk.edges(session, relation, far):
+        stored_edges.replace(session, edge, None, {})
+        if edge.exists:
+            changelog.edge_changed(session, "DISCONNECTED", *edge[:3])

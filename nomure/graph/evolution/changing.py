@@ -1,0 +1,119 @@
+"""Plans and applies changes of the schema."""
+
+import time
+from collections.abc import Callable
+
+from nomure.errors import LimitExceeded, SchemaError
+from nomure.graph import catalogue, jobs
+from nomure.graph.database import Database
+from nomure.graph.evolution import rules, stages
+from nomure.graph.evolution.plan import SchemaPlan, make_plan, require_version
+from nomure.graph.runner import JobRunner
+from nomure.graph.session import Session
+from nomure.model.difference import differences
+
+__all__ = ["Progress", "SchemaPlan", "apply_schema", "begin_change", "install", "plan_schema", "status"]
+
+Progress = Callable[[str, int, int | None], None]  # what is being done, how far it is, and of how much if that is known
+
+_PAUSE_SECONDS = 0.002  # between steps, so that requests get the embedded store's one write lock
+
+
+def install(database: Database) -> None:
+    """Make `database` take up changes that others began, and make its writers keep their rules."""
+    database.jobs.kinds[stages.KIND] = stages.Stepper()
+    if rules.keep_rules not in database.hooks:
+        database.hooks.append(rules.keep_rules)
+
+
+def plan_schema(database: Database, sdl: str, file: str) -> SchemaPlan:
+    version, stored = database.read(_current)
+    return make_plan(database, version, stored.schema.successor(sdl, file)[1])
+
+
+def apply_schema(
+    database: Database, sdl: str, file: str, *, allow_data_loss: bool = False, progress: Progress | None = None
+) -> SchemaPlan:
+    """Returns once the schema is in force, its indexes are built and what it dropped is removed."""
+    _, stored = database.read(_current)
+    if stored.coming is None:  # the last change may have left indexes to build and keys to sweep
+        _finish(database, stored.refused or stored.schema.change, progress)
+    plan, change = begin_change(database, sdl, file, allow_data_loss=allow_data_loss)
+    _finish(database, change, progress)
+    _, stored = database.read(_current)
+    if stored.schema.change == change or not plan.changes:
+        return plan
+    if stored.refused == change:
+        raise SchemaError(stored.refusal)
+    raise SchemaError("Someone else has changed the schema since. See what is in force with `nomure schema show`.")
+
+
+def begin_change(database: Database, sdl: str, file: str, *, allow_data_loss: bool = False) -> tuple[SchemaPlan, str]:
+    """Set a change going, for whoever runs jobs to finish. Returns its plan and its name.
+
+    If this very change is under way already, that one is meant. The schema that is in force withdraws any other.
+    """
+    version, stored = database.read(_current)
+    coming, transition = stored.schema.successor(sdl, file)
+    plan = make_plan(database, version, transition)
+    if stored.coming and plan.changes and not differences(stored.coming.model(), transition.new):
+        return plan, stored.coming.change
+    if plan.losses and not allow_data_loss:
+        raise SchemaError("\n  ".join([f"{file} would drop data:", *plan.losses]) + f"\n{stages.ALLOW_DATA_LOSS}")
+
+    def begin(session: Session) -> str:
+        require_version(session, version)
+        job, now = jobs.load(session, stages.NAME), catalogue.load(session)
+        if job and now.coming and not plan.changes:
+            stages.withdraw(session, job)
+            return now.coming.change
+        if job and not now.coming and not plan.changes:
+            return str(job.state["change"])
+        if job or now.schema != stored.schema:
+            raise SchemaError(
+                "Another change of the schema is under way; `nomure schema show` tells how far it is. Wait for it, "
+                "finish it by applying its schema again, or withdraw it by applying the schema that is in force."
+            )
+        if coming.sdl != stored.schema.sdl:
+            stages.begin(session, coming, transition, allow_data_loss)
+        return coming.change
+
+    return plan, database.write(begin)
+
+
+def status(database: Database) -> tuple[str, str]:
+    """The schema in force, and a remark on a change that is under way or was refused. Either may be empty."""
+
+    def read(session: Session) -> tuple[str, str]:
+        stored, job = catalogue.load(session), jobs.load(session, stages.NAME)
+        if stored.refusal:
+            return stored.schema.sdl, f"The last change did not come into force. {stored.refusal}"
+        if job is None:
+            return stored.schema.sdl, ""
+        stage = "A change of this schema is under way" if stored.coming else "This schema is still being settled"
+        return (
+            stored.schema.sdl,
+            f"{stage}: {job.description} ({job.done:,}{f' of {job.total:,}' if job.total else ''}).",
+        )
+
+    return database.read(read)
+
+
+def _current(session: Session) -> tuple[int, catalogue.Catalogue]:
+    return session.head.schema_version, catalogue.load(session)
+
+
+def _finish(database: Database, change: str, progress: Progress | None) -> None:
+    # A runner of its own holds the job's lease under its own name, so this process's job thread stands back too.
+    runner = JobRunner(database.read, database.write)
+    stepper = runner.kinds[stages.KIND] = stages.Stepper()
+    job = database.read(lambda session: jobs.load(session, stages.NAME))
+    while job and job.state["change"] == change:
+        if progress:
+            progress(job.description, job.done, job.total)
+        try:
+            job = runner.step(stages.NAME)
+        except LimitExceeded:
+            if stepper.size == 1:  # else the next try is smaller
+                raise
+        time.sleep(_PAUSE_SECONDS)
