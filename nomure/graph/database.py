@@ -1,11 +1,11 @@
 """One graph in a store: runs functions in sessions, on the schema that is in force when each begins."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from nomure.caller import ADMIN, Caller
-from nomure.errors import BadInput, Forbidden, Unauthenticated
-from nomure.graph import changelog, edges, idempotency, settling
+from nomure.errors import BadInput, Forbidden, Unauthenticated, Unavailable
+from nomure.graph import changelog, edges, idempotency, journal, settling
 from nomure.graph.catalogue import load_model
 from nomure.graph.head import Head
 from nomure.graph.runner import JobRunner
@@ -32,7 +32,7 @@ class Database:
         self.hooks: list[Callable[[Session], None]] = []  # run in every write, after its work
         self.jobs = JobRunner(self.read, self.write)
         self.jobs.kinds[settling.KIND] = settling.step
-        self.jobs.chores.append(idempotency.expire)
+        self.jobs.chores += [idempotency.expire, journal.expire]
         self._run_jobs = run_jobs
         self._head_key = [catalogue.head_key(self.keys)]
         self._known: tuple[bytes | None, Head, Model] = (None, Head(), Model())  # replaced whole: threads share it
@@ -52,6 +52,9 @@ class Database:
 
         def attempt(tx: Transaction) -> tuple[T, bool]:
             session = self._session(tx, caller)
+            recorder = journal.Recorder(tx, session.head.watches) if session.head.watches else None
+            if recorder:
+                session.tx = cast(Transaction, recorder)
             result = work(session)
             for hook in self.hooks:
                 hook(session)
@@ -59,6 +62,8 @@ class Database:
                 raise session.broken
             edges.check_required(session)
             changelog.flush(session)
+            if recorder:
+                recorder.flush(session)
             return result, session.queued_job
 
         result, queued_job = self.store.write(attempt, sync_within)
@@ -79,6 +84,8 @@ class Database:
         known, head, model = self._known
         if stored != known:
             stamp, head = head.schema_stamp, Head.decode(stored)
+            if head.restoring:
+                raise Unavailable("This graph is being restored. If that was interrupted, restore or copy it again.")
             if head.schema_stamp != stamp:
                 model = load_model(Session(tx, self.keys, Limits(), ADMIN, head, model))
             self._known = stored, head, model

@@ -2,6 +2,7 @@
 flight, so none of them commits on an old schema or an old list of pending nodes."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import orjson
 
@@ -10,18 +11,32 @@ from nomure.graph.pending import Clear, Pending, PendingNode
 from nomure.layout.catalogue import FORMAT
 
 
+class Watch(NamedTuple):
+    """Asks writers for a journal: of all the keys that they touch, or of those that `span` gains and loses."""
+
+    name: str
+    span: tuple[bytes, bytes] | None
+
+
 @dataclass(frozen=True)
 class Head:
     schema_version: int = 0  # 0 while there is no schema
     schema_stamp: str = ""  # random, so that a restored graph's version 3 is not taken for another's
     pending: Pending = field(default_factory=dict)
+    watches: tuple[Watch, ...] = ()
+    restoring: str = ""  # names the restore that is filling this graph; until that ends, no session may begin
 
     def encode(self) -> bytes:
         pending = {
             uid.hex(): [node.deleted, node.archived, [list(clear) for clear in node.clears]]
             for uid, node in self.pending.items()
         }
-        return orjson.dumps({"format": FORMAT, "schema": [self.schema_version, self.schema_stamp], "pending": pending})
+        stored = {"format": FORMAT, "schema": [self.schema_version, self.schema_stamp], "pending": pending}
+        if self.watches:
+            stored["watches"] = {name: span and [bound.hex() for bound in span] for name, span in self.watches}
+        if self.restoring:
+            stored["restoring"] = self.restoring
+        return orjson.dumps(stored)
 
     @classmethod
     def decode(cls, stored: bytes | None) -> "Head":
@@ -38,4 +53,8 @@ class Head:
             for uid, (deleted, archived, clears) in found["pending"].items()
         }
         version, stamp = found["schema"]
-        return cls(version, stamp, pending)
+        watches = tuple(
+            Watch(name, span and (bytes.fromhex(span[0]), bytes.fromhex(span[1])))
+            for name, span in found.get("watches", {}).items()
+        )
+        return cls(version, stamp, pending, watches, found.get("restoring", ""))

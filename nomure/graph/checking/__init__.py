@@ -1,0 +1,46 @@
+"""Compares everything that is derived (indexes, counters, reverse edges) with the data, while others write.
+
+The data is the nodes, their properties, the pairs and the edges' properties. Each family is walked in batches, and a
+row is judged in the snapshot that it was read in, so a concurrent write is seen whole or not at all.
+"""
+
+from collections.abc import Iterator
+
+from nomure.errors import SchemaError
+from nomure.graph.checking import bookkeeping, counters, edges, nodes
+from nomure.graph.checking.faults import Fault
+from nomure.graph.checking.indexes import IndexCheck
+from nomure.graph.checking.walk import UNREADABLE, Walk
+from nomure.graph.database import Database
+
+__all__ = ["Fault", "check"]
+
+
+def check(database: Database, repair: bool = False) -> Iterator[Fault]:
+    if not _has_catalogue(database):
+        # Without the schema every key would look like a leftover, and a repair would remove it.
+        yield Fault("catalogue", "the head or the schema cannot be read, so nothing else can be checked")
+        return
+    walk, indexes = Walk(database, repair), IndexCheck()
+    # The order is that of repair: lost records first, then what is derived from them, then what counts that.
+    yield from walk.once(bookkeeping.inspect_catalogue)
+    yield from walk.family("properties", nodes.inspect_properties)
+    yield from walk.family("nodes", nodes.inspect_records)
+    yield from indexes.run(walk)
+    yield from walk.family("out", edges.inspect_out)
+    yield from walk.family("pairs", edges.inspect_pairs)
+    yield from walk.family("in", edges.inspect_in)
+    yield from walk.family("edge_indexes", edges.inspect_indexes)
+    yield from walk.family("edge_properties", edges.inspect_properties)
+    yield from walk.family("floors", edges.inspect_floors)
+    yield from counters.run(walk)
+    yield from walk.family("nodes", nodes.inspect_to_one)
+    yield from walk.family("requests", bookkeeping.inspect_requests)
+    yield from walk.family("users", bookkeeping.inspect_users)
+
+
+def _has_catalogue(database: Database) -> bool:
+    try:
+        return database.read(bookkeeping.is_readable)
+    except (*UNREADABLE, SchemaError):
+        return False

@@ -1,0 +1,84 @@
+"""What a graph keeps beside nodes and edges: its catalogue, remembered answers and users."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from nomure.graph import jobs, settling
+from nomure.graph.checking import reading
+from nomure.graph.checking.faults import Finding, lacking, stray
+from nomure.graph.checking.reading import label
+from nomure.graph.checking.walk import UNREADABLE, Rows
+from nomure.graph.session import Session
+from nomure.layout import catalogue, requests, users
+from nomure.layout.tuples import END, unpack_all
+
+
+def is_readable(session: Session) -> bool:
+    """Whether the head and the schema are both there, or the graph has neither and no nodes."""
+    if session.head.schema_version:
+        return bool(session.model.sdl) and session.values([catalogue.schema_key(session.keys)]) != [None]
+    prefixes = [catalogue.schema_key(session.keys), session.keys["nodes"]]
+    return not any(session.tx.scan_keys([(prefix, prefix + END, 1, False) for prefix in prefixes]))
+
+
+def inspect_catalogue(session: Session) -> Iterator[Finding]:
+    head_key = catalogue.head_key(session.keys)
+    try:
+        settled = {job.state["id"] for job in jobs.unfinished(session) if job.kind == settling.KIND}
+    except UNREADABLE:
+        yield Finding(head_key, "catalogue", "a job cannot be read")
+        return
+    for uid in session.head.pending:
+        if uid.hex() not in settled:
+            name, description = f"{settling.KIND} {uid.hex()}", f"Settle {label(session, uid)}"
+            job = jobs.Job(name, settling.KIND, description, {"id": uid.hex()})
+            message = f"{label(session, uid)} waits for a job that does not exist"
+            yield Finding(head_key, "catalogue", message, partial(jobs.save, job=job))
+
+
+def inspect_requests(session: Session, rows: Rows) -> Iterator[Finding]:
+    keys, named = session.keys, []
+    for key, _ in rows:
+        try:
+            elements = unpack_all(key[len(keys["requests"]) :])
+            request = {"age": elements[-1], "answer": elements[1]}[elements[0]]
+        except UNREADABLE:
+            yield reading.malformed(session, "requests", key)
+        else:
+            named.append((key, request, requests.answer_key(keys, request)))
+    answers = reading.values(session, [answer_key for _, _, answer_key in named])
+    ages = [
+        requests.age_key(keys, answer["time"], request) if isinstance(answer, dict) else None
+        for (_, request, _), answer in zip(named, answers, strict=True)
+    ]
+    listed = dict(zip(filter(None, ages), session.get(list(filter(None, ages))), strict=True))
+    for (key, request, answer_key), answer, age in zip(named, answers, ages, strict=True):
+        name = f"the answer to request {request.hex()}"
+        if key == answer_key and age is None:
+            yield Finding(key, "requests", f"{name} cannot be read")
+        elif key == answer_key and age and listed[age] is None:
+            yield lacking(key, "requests", f"{name} would never expire", age, b"")
+        elif answer is None or (age and key != age and not key.startswith(answer_key)):
+            yield stray(key, "requests", f"{name} has an entry that does not match it")
+
+
+def inspect_users(session: Session, rows: Rows) -> Iterator[Finding]:
+    marker = users.ever_added_key(session.keys)
+    unmarked = session.get([marker]) == [None]
+    for key, value in rows:
+        if key == marker:
+            continue
+        try:
+            name = users.read_key(session.keys, key)
+            if users.key(session.keys, name) != key:
+                raise ValueError("not a name")
+        except UNREADABLE:
+            yield reading.malformed(session, "users", key)
+            continue
+        try:
+            users.decode(value)
+        except UNREADABLE:
+            yield Finding(key, "users", f"the user {name} cannot be read")
+        if unmarked:
+            unmarked = False
+            yield lacking(key, "users", "there are users, but a server would not ask for a login", marker, b"")
