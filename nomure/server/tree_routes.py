@@ -21,7 +21,7 @@ async def handle_tree(service: Service, caller: Caller, request: Request, body: 
     if request.method != "POST":
         response: Response = await run(lambda: _show(service, caller, url))
     elif url.is_root:
-        response = await run(lambda: _act(service, caller, body))
+        response = await run(lambda: _act(service, caller, body, request.headers.get("idempotency-key")))
     else:
         raise Refusal(405, BadInput("Send actions to /tree itself: each has its own path."), [(b"allow", b"GET, HEAD")])
     if response.status_code == 401:
@@ -29,9 +29,10 @@ async def handle_tree(service: Service, caller: Caller, request: Request, body: 
     return response
 
 
-def _act(service: Service, caller: Caller, body: bytes) -> Response:
+def _act(service: Service, caller: Caller, body: bytes, idempotency_key: str | None) -> Response:
+    once = None if idempotency_key is None else (idempotency_key, body)
     try:
-        results = service.tree.run(json_text.loads(body, service.database.limits), caller)
+        results = service.tree.run(json_text.loads(body, service.database.limits), caller, once=once)
     except NomureError as error:
         index = getattr(error, "action_index", None)
         if index is None:

@@ -1,5 +1,6 @@
 """The tree of a graph: lists of actions, each list one transaction."""
 
+import json
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
@@ -8,6 +9,7 @@ from typing import Any
 
 from nomure.caller import ADMIN, Caller
 from nomure.errors import BadInput, NomureError
+from nomure.graph import idempotency
 from nomure.graph.database import Database
 from nomure.graph.session import Session
 from nomure.tree import arguments, collector
@@ -38,15 +40,26 @@ class Tree:
         database.jobs.kinds[collector.KIND] = collector.step
         database.jobs.chores.append(collector.resume)
 
-    def run(self, actions: Actions, caller: Caller = ADMIN) -> list[Any]:
-        """One result for each action. The transaction only reads unless one of them writes."""
+    def run(self, actions: Actions, caller: Caller = ADMIN, *, once: tuple[str, bytes] | None = None) -> list[Any]:
+        """One result for each action. The transaction only reads unless one of them writes.
+
+        `once` is an Idempotency-Key and the body of its request.
+        """
         _require_list(actions)
         work = partial(self.run_in, actions=actions)
         writer = next((index for index, action in enumerate(actions) if self._writes(action)), None)
         if writer is None:
             return self._database.read(work, caller)
+
+        def write(session: Session) -> list[Any]:
+            if once is None:
+                return work(session)
+            # The answer is kept as text, since a stored value holds no integer beyond 64 bits.
+            results: list[Any] = json.loads(idempotency.once(session, *once, lambda: json.dumps(work(session))))
+            return results
+
         try:
-            return self._database.write(work, caller, min(_sync_wishes(actions), default=0.0))
+            return self._database.write(write, caller, min(_sync_wishes(actions), default=0.0))
         except NomureError as error:
             if not caller.may_write:
                 _blame(error, actions, writer)

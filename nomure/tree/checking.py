@@ -40,7 +40,7 @@ log = logging.getLogger("nomure")
 _PAGE = 200
 _COUNT_PAGE = 10_000
 _FEW_SLOTS = 32
-_ANCESTRY_BUDGET = 20_000
+_ANCESTRY_BUDGET = 4_000
 _SNAPSHOT_SECONDS = 3.0  # of the 5 that FoundationDB allows
 
 Row = tuple[bytes, bytes]
