@@ -92,6 +92,10 @@ class Database:
         return Session(tx, self.keys, self.limits, caller, head, model)
 
 
+def graph_names(store: Store) -> list[str]:
+    return store.list_directory(graph_directory("")[:-1])
+
+
 def _refusal(caller: Caller, verb: str) -> Exception:
     if caller.user is None and not caller.admin:
         return Unauthenticated(f"Anonymous callers may not {verb}. Send a bearer token.")

@@ -19,7 +19,7 @@ __all__ = ["Fault", "check"]
 def check(database: Database, repair: bool = False) -> Iterator[Fault]:
     if not _has_catalogue(database):
         # Without the schema every key would look like a leftover, and a repair would remove it.
-        yield Fault("catalogue", "the head or the schema cannot be read, so nothing else can be checked")
+        yield Fault("catalogue", "the head or the schema cannot be read, so nothing else can be checked", fatal=True)
         return
     walk, indexes = Walk(database, repair), IndexCheck()
     # The order is that of repair: lost records first, then what is derived from them, then what counts that.

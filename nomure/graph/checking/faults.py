@@ -12,6 +12,7 @@ class Fault:
     family: str  # of keys
     message: str
     repaired: bool = False
+    fatal: bool = False  # the check can go no further
 
     def __str__(self) -> str:
         return f"{self.family}: {self.message}" + (" (repaired)" if self.repaired else "")

@@ -94,14 +94,16 @@ def populate(database):
     return database.write(work)
 
 
-def stir(database, seed, steps):
+def stir(database, seed, steps, after_each=lambda: None):
     """Writes, a few to a transaction, with a step of some job now and then."""
     dice = random.Random(seed)
     for _ in range(steps):
         with suppress(UniqueViolation, CardinalityViolation):
             database.write(lambda session: [_write(session, dice) for _ in range(3)])
+        after_each()
         if dice.random() < 0.25 and (waiting := database.jobs.unfinished()):
             database.jobs.step(dice.choice(waiting).name)
+            after_each()
 
 
 def _person(dice):
