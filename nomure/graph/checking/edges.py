@@ -73,7 +73,7 @@ def _load(session: Session, edges: Sequence[Ends]) -> list[StoredEdge]:
         relation: [
             prop
             for prop in (relation.properties.properties.values() if relation.properties else ())
-            if prop.required or any(prop in index.properties for index in relation.indexes)
+            if prop.required or any(index.properties[0].id == prop.id for index in relation.indexes)
         ]
         for relation in {relation for relation, _, _ in edges}
     }

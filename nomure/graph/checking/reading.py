@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from nomure.errors import BadInput
-from nomure.graph import jobs, settling
+from nomure.graph import jobs
 from nomure.graph.checking.faults import Finding, stray
 from nomure.graph.checking.walk import UNREADABLE
+from nomure.graph.evolution import stages
 from nomure.graph.session import Session
 from nomure.layout import nodes, properties
 from nomure.layout.nodes import UID, NodeRecord, type_of
@@ -59,8 +60,8 @@ def malformed(session: Session, family: str, key: bytes) -> Finding:
 
 
 def leftovers(session: Session, family: str, keys: Sequence[bytes]) -> Iterator[Finding]:
-    """Keys of a type, field or index that the schema does not have are in order while a job is there to remove them."""
-    if keys and all(job.kind == settling.KIND for job in jobs.unfinished(session)):
+    """Keys of a type, field or index that the schema does not have are in order while a change is sweeping them."""
+    if keys and not jobs.load(session, stages.NAME):
         for key in keys:
             shown = key[len(session.keys[family]) :].hex()
             yield stray(key, family, f"the key {shown} belongs to nothing in the schema")
