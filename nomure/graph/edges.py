@@ -43,6 +43,27 @@ def prefetch(session: Session, writes: Sequence[EdgeWrite]) -> None:
     """Read in one batch what a run of writes would read one by one."""
     keys = stored_edges.keys_of(session, [shelves.ends(write.edge, write.near + write.far) for write in writes])
     session.get(keys + [node_layout.key(session.keys, uid) for write in writes for uid in (write.near, write.far)])
+    ends: dict[EdgeField, list[bytes]] = {}
+    for write in writes if len(writes) > 1 else ():
+        for uid, to_one in _to_one_ends(session, *shelves.ends(write.edge, write.near + write.far)):
+            ends.setdefault(to_one, []).append(uid)
+    for to_one, uids in ends.items():
+        for uid, target in zip(uids, shelves.targets(session, to_one, uids, State.ANY), strict=True):
+            if target is None:
+                session.vacant.update((uid, relation.id, to_one.outgoing) for relation in to_one.relations)
+
+
+def _to_one_ends(session: Session, relation: Relation, source: bytes, target: bytes) -> list[tuple[bytes, EdgeField]]:
+    """The to-one fields that show an edge, each with the node that has it."""
+    fields = session.model.to_one_fields
+    ends = ((source, True), (target, False))
+    return [(uid, edge) for uid, outgoing in ends for edge in fields.get((type_of(uid), relation.id, outgoing), ())]
+
+
+def _target(session: Session, edge: EdgeField, uid: bytes) -> bytes | None:
+    if all((uid, relation.id, edge.outgoing) in session.vacant for relation in edge.relations):
+        return None
+    return shelves.targets(session, edge, [uid], State.ANY)[0]
 
 
 def _open(session: Session, write: EdgeWrite) -> tuple[StoredEdge, Pair]:
@@ -137,7 +158,7 @@ def raise_floor(session: Session, edge: EdgeField, uid: bytes, time: int, other:
 
 def _make_room(session: Session, write: EdgeWrite, time: int) -> bool:
     """Setting a to-one field replaces its edge, unless that edge is the later one."""
-    [current] = shelves.targets(session, write.edge, [write.near], State.ANY)
+    current = _target(session, write.edge, write.near)
     if current is not None and current != write.far:
         replacing = EdgeWrite(write.edge, write.near, current, at=write.at)
         if not disconnect(session, replacing):
@@ -148,13 +169,12 @@ def _make_room(session: Session, write: EdgeWrite, time: int) -> bool:
 
 
 def _refuse_if_taken(session: Session, write: EdgeWrite, edge: StoredEdge) -> None:
-    for uid, outgoing in ((edge.source, True), (edge.target, False)):
-        for to_one in session.model.to_one_fields.get((type_of(uid), edge.relation.id, outgoing), ()):
-            if to_one is not write.edge and shelves.targets(session, to_one, [uid], State.ANY)[0] is not None:
-                raise CardinalityViolation(
-                    f"That {to_one.owner.name} already has its one {to_one.name}. "
-                    f"Set {to_one.path} to replace it, or disconnect it first."
-                )
+    for uid, to_one in _to_one_ends(session, *edge[:3]):
+        if to_one is not write.edge and _target(session, to_one, uid) is not None:
+            raise CardinalityViolation(
+                f"That {to_one.owner.name} already has its one {to_one.name}. "
+                f"Set {to_one.path} to replace it, or disconnect it first."
+            )
 
 
 def disconnect(session: Session, write: EdgeWrite) -> bool:
@@ -186,10 +206,9 @@ def set_archived(session: Session, write: EdgeWrite, archived: bool) -> bool:
 
 
 def recheck_required(session: Session, relation: Relation, source: bytes, target: bytes) -> None:
-    for uid, outgoing in ((source, True), (target, False)):
-        for to_one in session.model.to_one_fields.get((type_of(uid), relation.id, outgoing), ()):
-            if to_one.required:
-                session.required.setdefault((uid, to_one), False)
+    for uid, to_one in _to_one_ends(session, relation, source, target):
+        if to_one.required:
+            session.required.setdefault((uid, to_one), False)
 
 
 def check_required(session: Session) -> None:

@@ -20,6 +20,9 @@ class Job:
     runner: str = ""  # who took the last step, and when: a hint that spares two processes the same work
     stepped_at: float = 0.0
 
+    def __str__(self) -> str:
+        return f"{self.description}: {self.done:,}" + (f" of {self.total:,}" if self.total else " done")
+
 
 # Does a bounded amount of work, updates the job in place, and says whether it is finished. Two may run at once: both
 # read the job's key, so only one commits.

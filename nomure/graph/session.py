@@ -24,7 +24,7 @@ class Session:
 
     __slots__ = (
         *("_cache", "broken", "caller", "changes", "deadline", "guarded", "head", "keys", "limits", "model"),
-        *("nodes_left", "notes", "queued_job", "required", "tx"),
+        *("nodes_left", "notes", "queued_job", "required", "tx", "vacant"),
     )
 
     def __init__(
@@ -42,6 +42,7 @@ class Session:
         self.notes: list[str] | None = None  # the plan in words, if it was asked for
         self.changes: list[dict[str, Any]] = []  # for the change log
         self.required: dict[tuple[bytes, EdgeField], bool] = {}  # to-one fields to check at commit; whether new
+        self.vacant: set[tuple[bytes, int, bool]] = set()  # (node, relation, outgoing) known to have no edge
         self.broken: NomureError | None = None  # set by a write that failed half-way
         self.queued_job = False
         self._cache: dict[bytes, bytes | None] = {}
@@ -109,7 +110,7 @@ class Session:
     def scan_keys(self, ranges: Sequence[Range]) -> list[list[bytes]]:
         """Many ranges are read in parts, so that the limit on nodes stops them before memory does."""
         found: list[list[bytes]] = []
-        step = max(1, self.limits.max_nodes // ranges[0][2]) if ranges else 1
+        step = max(1, self.nodes_left // ranges[0][2]) if ranges else 1
         for start in range(0, len(ranges), step):
             part = self.tx.scan_keys(ranges[start : start + step])
             self.visit(sum(map(len, part)))

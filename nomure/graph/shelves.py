@@ -12,7 +12,7 @@ from nomure.graph.session import Session
 from nomure.layout import adjacency, counts, pairs
 from nomure.layout.nodes import UID, type_of
 from nomure.layout.tuples import END
-from nomure.model.schema import EdgeField, Relation
+from nomure.model.schema import EdgeField, Relation, Shape
 
 _ROWS_AT_ONCE = 20_000
 
@@ -45,17 +45,30 @@ def ends(edge: EdgeField, link: bytes) -> tuple[Relation, bytes, bytes]:
     return (edge.relations[0], near, far) if edge.outgoing else (edge.relation_to(type_of(far)), far, near)
 
 
-def _pending_at(session: Session, *shapes_of: Sequence[int]) -> list[bytes]:
-    return [uid for uid in session.head.pending if any(type_of(uid) in ids for ids in shapes_of)]
+def side(relation: Relation, outgoing: bool) -> EdgeField:
+    """A field that shows one side of a relation, whether or not the schema has one."""
+    near, far = (relation.source, relation.target) if outgoing else (relation.target, relation.source)
+    return EdgeField(
+        owner=near,
+        name=relation.name,
+        target=far,
+        relations=(relation,),
+        outgoing=outgoing,
+        many=True,
+        properties=relation.properties,
+    )
+
+
+def _pending_among(session: Session, *shapes: Shape) -> frozenset[bytes]:
+    types = {member.id for shape in shapes for member in shape.members}
+    return frozenset(uid for uid in session.head.pending if type_of(uid) in types)
 
 
 def is_plain(session: Session, edge: EdgeField) -> bool:
     """Whether a node's active edges in this field are just those on one shelf."""
     if len(edge.relations) > 1:
         return False
-    if not session.head.pending:
-        return True
-    return not _pending_at(session, [member.id for member in (*edge.owner.members, *edge.target.members)])
+    return not session.head.pending or not _pending_among(session, edge.owner, edge.target)
 
 
 def states(session: Session, edge: EdgeField, links: Sequence[bytes]) -> list[int]:
@@ -73,13 +86,13 @@ def views(session: Session, edge: EdgeField, uids: Sequence[bytes], wanted: Stat
     keys, pending, outgoing = session.keys, session.head.pending, edge.outgoing
     found = [View(uid) for uid in uids]
     sides = [(view, relation) for view in found for relation in edge.relations]
-    simple = [side for side in sides if wanted is State.ACTIVE and side[0].near not in pending]
+    simple = [(view, r) for view, r in sides if wanted is State.ACTIVE and view.near not in pending]
     stored = session.get([counts.shelf_key(keys, view.near, relation.id, outgoing, 0) for view, relation in simple])
     for (view, relation), value in zip(simple, stored, strict=True):
         if value:
             view.shelves.append((relation, 0))
             view.size += counts.decode(value)
-    others = [side for side in sides if wanted is not State.ACTIVE or side[0].near in pending]
+    others = [(view, r) for view, r in sides if wanted is not State.ACTIVE or view.near in pending]
     prefixes = [counts.side_prefix(keys, view.near, relation.id, outgoing) for view, relation in others]
     scanned = session.scan([(prefix, prefix + END, _ROWS_AT_ONCE, False) for prefix in prefixes])
     for (view, relation), rows in zip(others, scanned, strict=True):
@@ -96,7 +109,7 @@ def views(session: Session, edge: EdgeField, uids: Sequence[bytes], wanted: Stat
 
 def _correct_for_far_ends(session: Session, edge: EdgeField, found: Sequence[View], wanted: State) -> None:
     """An edge to a pending node may lie on the wrong shelf. One probe for each says where it is and belongs."""
-    far_ends = frozenset(_pending_at(session, [member.id for member in edge.target.members]))
+    far_ends = _pending_among(session, edge.target)
     probes = [(view, far, *ends(edge, view.near + far)) for view in found for far in far_ends]
     session.visit(len(probes))
     stored = session.get([pairs.key(session.keys, relation.id, a, b) for _, _, relation, a, b in probes])

@@ -70,6 +70,7 @@ def load(session: Session, edges: Sequence[Ends]) -> list[StoredEdge]:
 def replace(session: Session, edge: StoredEdge, pair: Pair | None, values: dict[str, Any]) -> None:
     """Store `pair` and `values` in the place of `edge`. With no pair, not even a trace is left."""
     keys, (relation, source, target) = session.keys, edge[:3]
+    session.vacant -= {(source, relation.id, True), (target, relation.id, False)}
     before = adjacency.edge_rows(keys, relation, source, target, edge.pair, edge.values) if edge.pair else {}
     after = adjacency.edge_rows(keys, relation, source, target, pair, values) if pair else {}
     session.clear([key for key in before if key not in after])

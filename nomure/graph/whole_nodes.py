@@ -28,14 +28,6 @@ def _dependants(session: Session, node_type: NodeType, relation: Relation, outgo
     return [edge for edge in found if edge.required or edge.cascade]
 
 
-def _one_side(node_type: NodeType, relation: Relation, outgoing: bool) -> EdgeField:
-    """A field that shows one side of a relation, whether or not the schema has one."""
-    target = relation.target if outgoing else relation.source
-    return EdgeField(
-        owner=node_type, name=relation.name, target=target, relations=(relation,), outgoing=outgoing, many=True
-    )
-
-
 def delete(session: Session, uids: Sequence[bytes]) -> None:
     """Delete nodes that exist, with those that cascade from them."""
     nodes.require(session, uids)
@@ -72,7 +64,7 @@ def _depending_on(session: Session, uids: Sequence[bytes]) -> list[tuple[bytes, 
         for relation in session.model.relations.values():
             for outgoing in (True, False):
                 fields = _dependants(session, node_type, relation, outgoing)
-                side = _one_side(node_type, relation, outgoing) if fields else None
+                side = shelves.side(relation, outgoing) if fields else None
                 for batch in shelves.links(session, side, group, State.ANY) if side else ():
                     far_ends = [link[UID:] for link in batch]
                     found += [(far, edge) for far in far_ends for edge in fields if edge.owner is session.type_of(far)]
@@ -107,7 +99,7 @@ def clear(session: Session, edge: EdgeField, uid: bytes) -> int:
         session.required.setdefault((uid, edge), False)
     for relation in edge.relations:
         needing = [f for f in _dependants(session, session.type_of(uid), relation, edge.outgoing) if f.required]
-        side = _one_side(session.type_of(uid), relation, edge.outgoing)
+        side = shelves.side(relation, edge.outgoing)
         if needing and size > session.limits.inline_edges:
             raise edges.missing_required(needing[0], is_new=False)
         for batch in shelves.links(session, side, [uid], State.ANY) if needing else ():

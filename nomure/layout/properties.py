@@ -43,7 +43,7 @@ def key(prefix: bytes, property_id: int) -> bytes:
 def rows(value_key: bytes, value: Any, compress_above: int) -> list[tuple[bytes, bytes]]:
     text = orjson.dumps(value)
     if len(text) <= compress_above and len(text) <= PART_BYTES:
-        return [(value_key, text)]
+        return [(value_key, bytes(memoryview(text)))]  # orjson's own result holds kilobytes, however short
     frame = zstandard.compress(text)
     if len(frame) <= PART_BYTES:
         return [(value_key, _COMPRESSED + frame if len(frame) < len(text) else text)]

@@ -1,0 +1,143 @@
+"""Checks a batch of rows against a filter. Each condition is one batch of reads, of the rows still in doubt."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any, assert_never
+
+from nomure.graph import access, columns, shelves, stored_edges
+from nomure.graph.session import Session
+from nomure.graph.shelves import State
+from nomure.layout import indexes
+from nomure.layout.nodes import UID
+from nomure.model.schema import EdgeField, Property
+from nomure.model.words import words
+from nomure.query import filters
+from nomure.query.filters import TRUE, Filter
+
+_FEW = 2  # so few far nodes are probed for without a look at the lists
+_FIRST_EDGES = 16
+_MOST_FAR_NODES = 100_000
+
+# The nodes that the far end of `Some` may be, if they can be found by reading at most so many keys.
+FarNodes = Callable[[filters.Some, int], frozenset[bytes] | None]
+
+
+def edge_column(session: Session, edge: EdgeField, prop: Property, links: Sequence[bytes]) -> list[Any]:
+    return stored_edges.read_columns(session, [prop], [shelves.ends(edge, link) for link in links])[0]
+
+
+def linked(session: Session, edge: EdgeField, links: Sequence[bytes], wanted: State) -> list[bytes]:
+    """Those of the links that exist, by one probe each."""
+    return [
+        link for link, state in zip(links, shelves.states(session, edge, links), strict=True) if wanted.takes(state)
+    ]
+
+
+class Checker:
+    def __init__(self, session: Session, far_nodes: FarNodes) -> None:
+        self.session = session
+        self._far_nodes = far_nodes
+
+    def keep(self, where: Filter, rows: list[bytes]) -> list[bytes]:
+        """The rows that pass, in their order."""
+        if where is TRUE or not rows:
+            return rows
+        self.session.visit(0)
+        match where:
+            case filters.And(parts):
+                for part in sorted(parts, key=_cost):
+                    rows = self.keep(part, rows)
+                return rows
+            case filters.Or(parts):
+                failing = rows
+                for part in sorted(parts, key=_cost):
+                    failing = _without(failing, set(self.keep(part, failing)))
+                return _without(rows, set(failing))
+            case filters.Not(part):
+                return _without(rows, set(self.keep(part, rows)))
+            case filters.Compare(prop=prop, test=test, edge=edge):
+                session = self.session
+                values = edge_column(session, edge, prop, rows) if edge else columns.one(session, prop, rows)
+                return [row for row, value in zip(rows, values, strict=True) if test(value)]
+            case filters.Word():
+                return self._with_word(where, rows)
+            case filters.Id(test):
+                return [uid for uid in rows if test(uid.hex())]
+            case filters.Some():
+                found = self._some(where, list(dict.fromkeys(rows)))
+                return [uid for uid in rows if uid in found]
+            case filters.Degree(edge, links, test):
+                sizes = self.degrees(edge, links, rows)
+                return [uid for uid, size in zip(rows, sizes, strict=True) if test(size)]
+            case filters.AtNode(node):
+                passing = set(self.keep(node, list({link[UID:]: None for link in rows})))
+                return [link for link in rows if link[UID:] in passing]
+            case filters.ByType(by_type):
+                groups = columns.by_type(self.session, rows).items()
+                passing = {uid for node_type, group in groups for uid in self.keep(by_type[node_type.id], group)}
+                return [uid for uid in rows if uid in passing]
+            case filters.Readable():
+                return _without(rows, access.hidden(self.session, rows))
+            case _:
+                assert_never(where)
+
+    def degrees(self, edge: EdgeField, links: Filter, uids: Sequence[bytes]) -> list[int]:
+        if links is TRUE:
+            return shelves.degrees(self.session, edge, uids)
+        sizes: Counter[bytes] = Counter()
+        for batch in shelves.links(self.session, edge, list(dict.fromkeys(uids))):
+            sizes.update(link[:UID] for link in self.keep(links, batch))
+        return [sizes[uid] for uid in uids]
+
+    def _with_word(self, where: filters.Word, uids: list[bytes]) -> list[bytes]:
+        session, prop = self.session, where.prop
+        for index in session.type_of(uids[0]).indexes:
+            if index.words and index.ready and index.properties[0] is prop:
+                start = indexes.prefix(session.keys, index.id) + indexes.word_element(where.word)
+                found = session.get([start + uid for uid in uids])
+                return [uid for uid, entry in zip(uids, found, strict=True) if entry is not None]
+        texts = columns.one(session, prop, uids)
+        return [
+            uid for uid, text in zip(uids, texts, strict=True) if where.word in words(text or "", prop.search or "")
+        ]
+
+    def _some(self, where: filters.Some, uids: list[bytes]) -> set[bytes]:
+        """Most nodes are settled by their first few edges. A long list is probed if the far end is the shorter."""
+        session, edge = self.session, where.edge
+        if (few := self._far_nodes(where, 4 * _FEW)) is not None and len(few) <= _FEW:
+            return self._probe(where, uids, few)
+        found: set[bytes] = set()
+        settled: set[bytes] = set()
+        read: Counter[bytes] = Counter()
+        weighed = False
+        for batch in shelves.links(session, edge, uids, first_batch=_FIRST_EDGES, settled=settled):
+            found.update(link[:UID] for link in self.keep(where.links, batch))
+            settled |= found
+            read.update(link[:UID] for link in batch)
+            long = [] if weighed else [uid for uid, size in read.items() if size >= _FIRST_EDGES and uid not in found]
+            if long:
+                weighed, sizes = True, shelves.degrees(session, edge, long)
+                far = self._far_nodes(where, min(sum(sizes), _MOST_FAR_NODES))
+                if far is not None:
+                    longer = [uid for uid, size in zip(long, sizes, strict=True) if size > len(far)]
+                    found |= self._probe(where, longer, far)
+                    settled.update(longer)
+        return found
+
+    def _probe(self, where: filters.Some, uids: list[bytes], far: frozenset[bytes]) -> set[bytes]:
+        self.session.visit(len(uids) * len(far))
+        links = linked(self.session, where.edge, [uid + other for uid in uids for other in far], State.ACTIVE)
+        return {link[:UID] for link in self.keep(filters.split_links(where.links)[1], links)}
+
+
+def _without(rows: list[bytes], dropped: set[bytes]) -> list[bytes]:
+    return [row for row in rows if row not in dropped] if dropped else rows
+
+
+def _cost(where: Filter) -> int:
+    """Cheap conditions go first, to leave fewer rows for the dear ones."""
+    if isinstance(where, filters.Not):
+        return _cost(where.part)
+    if isinstance(where, filters.Id):
+        return 0
+    return 1 if isinstance(where, filters.Compare | filters.Word) else 3 if isinstance(where, filters.Some) else 2

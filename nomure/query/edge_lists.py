@@ -1,0 +1,119 @@
+"""The edges in one field, for many nodes at once: each node's page, the size of its list, and its rows."""
+
+import enum
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from nomure.errors import BadInput
+from nomure.graph import access, shelves
+from nomure.graph.session import Session
+from nomure.graph.shelves import State, View
+from nomure.layout import adjacency
+from nomure.layout.nodes import UID
+from nomure.layout.tuples import END
+from nomure.model.scalars import show
+from nomure.model.schema import EdgeField
+from nomure.query.filters import TRUE
+from nomure.query.one_list import OneList
+from nomure.query.order import edge_order
+from nomure.query.pages import Collector, Page, Window, page_of
+from nomure.query.planner import Planner
+from nomure.query.where import edge_filter
+
+_SHORT = 500  # lists of many nodes that are no longer than this are read whole, all in one batch
+
+
+def to_one(session: Session, edge: EdgeField, uids: Sequence[bytes]) -> list[bytes | None]:
+    """A required field keeps its target while the edge is archived: its type promises one."""
+    found = shelves.targets(session, edge, uids, State.ACTIVE)
+    if edge.required and None in found:
+        found = shelves.targets(session, edge, uids, State.ANY)
+    hidden = access.hidden(session, [uid for uid in found if uid]) if session.guarded else ()
+    return [None if uid in hidden else uid for uid in found] if hidden else found
+
+
+class EdgeList:
+    """It holds nothing of the session that compiled it, so it serves every caller with the same view of the graph."""
+
+    def __init__(
+        self, session: Session, edge: EdgeField, where: Any, order_by: Any, window: Window, state: Any
+    ) -> None:
+        name = state.value if isinstance(state, enum.Enum) else "ACTIVE" if state is None else state
+        if name not in ("ACTIVE", "ARCHIVED"):
+            raise BadInput(f"A state is ACTIVE or ARCHIVED, not {show(state)}.")
+        self.edge, self.window, self.state = edge, window, State(name)
+        self.where = edge_filter(session, edge, where)
+        self.order = edge_order(edge, order_by)
+        self._scope = f"{edge.path} {name} {self.order.signature}".encode()
+        self._is_a_prefix_of_its_shelf = (
+            self.where is TRUE
+            and self.state is State.ACTIVE
+            and [sort.by for sort in self.order.sorts] == ["position"]
+            and window.after is None
+            and window.before is None
+        )
+
+    def pages(self, session: Session, uids: Sequence[bytes]) -> list[Page]:
+        if len(uids) > 1 and len(distinct := list(dict.fromkeys(uids))) < len(uids):
+            by_uid = dict(zip(distinct, self.pages(session, distinct), strict=True))
+            return [by_uid[uid] for uid in uids]
+        if self._is_a_prefix_of_its_shelf and shelves.is_plain(session, self.edge):
+            return self._ends_of_shelves(session, uids)
+        return self._planned_pages(session, uids)
+
+    def _ends_of_shelves(self, session: Session, uids: Sequence[bytes]) -> list[Page]:
+        """The common case, and one batch: the first or last few keys of each node's shelf."""
+        window, scope, descending = self.window, self._scope, self.order.sorts[0].descending
+        prefixes = adjacency.active_prefixes(session.keys, uids, self.edge.relations[0].id, self.edge.outgoing)
+        limit, reverse = window.size + 1, descending != window.backward
+        scanned = session.scan_keys([(prefix, prefix + END, limit, reverse) for prefix in prefixes])
+        if session.notes is not None:
+            session.note(f"{self.edge.path}: read one end of each adjacency list, all in one batch")
+        if descending and any(len({key[:-UID] for key in keys}) < len(keys) for keys in scanned):
+            return self._planned_pages(session, uids)  # equal positions go by rising id, which a reverse scan is not
+        offset = len(prefixes[0])
+        return [page_of(keys, window, scope + uid, offset) for uid, keys in zip(uids, scanned, strict=True)]
+
+    def _planned_pages(self, session: Session, uids: Sequence[bytes]) -> list[Page]:
+        collectors = {uid: Collector(self.order, self.window, self._scope + uid) for uid in uids}
+        planner = Planner(session)
+        short, long = self._by_length(session, uids)
+        for batch in self._short_rows(planner, short):
+            far = [link[UID:] for link in batch]
+            rows: dict[bytes, list[int]] = {}
+            for row, link in enumerate(batch):
+                rows.setdefault(link[:UID], []).append(row)
+            elements = self.order.elements(session, far, self.edge, batch)
+            for near, own in rows.items():
+                collectors[near].offer([far[row] for row in own], [elements[row] for row in own])
+        for view in long:
+            OneList(planner, self.edge, view, self.state, self.where).fill(collectors[view.near])
+        return [collectors[uid].page() for uid in uids]
+
+    def _by_length(self, session: Session, uids: Sequence[bytes]) -> tuple[list[bytes], list[View]]:
+        """A list that is long, or alone, gets a plan of its own."""
+        views = [view for view in shelves.views(session, self.edge, uids, self.state) if view.size]
+        most = _SHORT if len(views) > 1 else 0
+        return [view.near for view in views if view.size <= most], [view for view in views if view.size > most]
+
+    def _short_rows(self, planner: Planner, uids: list[bytes]) -> Iterator[list[bytes]]:
+        if uids:
+            planner.session.note(f"{self.edge.path}: read the short lists whole, in one batch, then check and sort")
+            for batch in shelves.links(planner.session, self.edge, uids, self.state, _SHORT + 1):
+                yield planner.keep(self.where, batch)
+
+    def rows(self, session: Session, uids: Sequence[bytes]) -> Iterator[list[bytes]]:
+        """Every link that passes the filter, in no order."""
+        planner = Planner(session)
+        short, long = self._by_length(session, list(dict.fromkeys(uids)))
+        yield from self._short_rows(planner, short)
+        for view in long:
+            yield from OneList(planner, self.edge, view, self.state, self.where).links()
+
+    def counts(self, session: Session, uids: Sequence[bytes]) -> list[int]:
+        if self.where is TRUE:
+            session.note(f"{self.edge.path}: read each list's counter")
+            return shelves.degrees(session, self.edge, uids, self.state)
+        sizes = Counter(link[:UID] for batch in self.rows(session, uids) for link in batch)
+        return [sizes[uid] for uid in uids]

@@ -1,0 +1,122 @@
+"""A filter as a tree. It is over nodes (uids) or over edges (links); `AtNode` and `Some` lead from one to the other."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from nomure.model.schema import EdgeField, Property
+
+
+@dataclass(frozen=True, eq=False)
+class And:
+    parts: tuple["Filter", ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Or:
+    parts: tuple["Filter", ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Not:
+    part: "Filter"
+
+
+@dataclass(frozen=True, eq=False)
+class Compare:
+    """A condition on a node's property or, with `edge`, on an edge's. `operand` is for the planner to read."""
+
+    prop: Property
+    operator: str
+    operand: Any
+    test: Callable[[Any], bool]
+    edge: EdgeField | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Word:
+    prop: Property
+    word: str
+
+
+@dataclass(frozen=True, eq=False)
+class Id:
+    test: Callable[[str], bool]
+    uids: tuple[bytes, ...] | None = None  # the only ones that can pass, where that is known
+
+
+@dataclass(frozen=True, eq=False)
+class Some:
+    edge: EdgeField
+    links: "Filter"
+
+
+@dataclass(frozen=True, eq=False)
+class Degree:
+    edge: EdgeField
+    links: "Filter"
+    test: Callable[[int], bool]
+
+
+@dataclass(frozen=True, eq=False)
+class AtNode:
+    node: "Filter"
+
+
+@dataclass(frozen=True, eq=False)
+class ByType:
+    """The filter of an interface or a union: one for each member."""
+
+    parts: dict[int, "Filter"]
+
+
+@dataclass(frozen=True, eq=False)
+class Readable:
+    """The caller may read the node. `query.where` puts it on every list and behind every edge of a filter."""
+
+
+Filter = And | Or | Not | Compare | Word | Id | Some | Degree | AtNode | ByType | Readable
+TRUE, FALSE = And(()), Or(())
+
+
+def conjuncts(where: Filter) -> tuple[Filter, ...]:
+    return where.parts if isinstance(where, And) else (where,)
+
+
+def all_of(parts: Iterable[Filter]) -> Filter:
+    flat = tuple(conjunct for part in parts for conjunct in conjuncts(part))
+    if FALSE in flat:
+        return FALSE
+    return flat[0] if len(flat) == 1 else And(flat) if flat else TRUE
+
+
+def any_of(parts: Iterable[Filter]) -> Filter:
+    flat = tuple(option for part in parts for option in (part.parts if isinstance(part, Or) else (part,)))
+    if TRUE in flat:
+        return TRUE
+    return flat[0] if len(flat) == 1 else Or(flat) if flat else FALSE
+
+
+def negate(part: Filter) -> Filter:
+    if isinstance(part, Not):
+        return part.part
+    if isinstance(part, AtNode):
+        return AtNode(negate(part.node))
+    return FALSE if part is TRUE else TRUE if part is FALSE else Not(part)
+
+
+def at_node(node: Filter) -> Filter:
+    return node if node in (TRUE, FALSE) else AtNode(node)
+
+
+def for_type(where: Filter, type_id: int) -> Filter:
+    return all_of(part.parts[type_id] if isinstance(part, ByType) else part for part in conjuncts(where))
+
+
+def split_links(where: Filter) -> tuple[Filter, Filter]:
+    """A filter over links as what it asks of the far node alone, and the rest."""
+    parts = conjuncts(where)
+    return (
+        all_of(part.node for part in parts if isinstance(part, AtNode)),
+        all_of(part for part in parts if not isinstance(part, AtNode)),
+    )

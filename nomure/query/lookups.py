@@ -1,0 +1,71 @@
+"""Finds single nodes, by id or by a unique key, any number in one batch."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from nomure.errors import BadInput, NotFound
+from nomure.graph import access, nodes
+from nomure.graph.session import Session
+from nomure.layout import nodes as node_layout
+from nomure.layout.nodes import UID, parse_id, type_of
+from nomure.model.scalars import show
+from nomure.model.schema import EXTERNAL_ID, NodeType, Shape
+
+Probe = tuple[bytes, bytes | None]  # a key, and the uid that it stands for unless its value is one
+
+
+def _id_probes(session: Session, shape: Shape | None, node_id: Any) -> list[Probe]:
+    uid = parse_id(node_id)
+    node_type = session.model.types.get(type_of(uid)) if uid else None
+    if uid is None or node_type is None or (shape is not None and node_type not in shape.members):
+        return []
+    return [(node_layout.key(session.keys, uid), uid)]
+
+
+def _probes(session: Session, shape: Shape, by: Any) -> list[Probe]:
+    given = {name: value for name, value in by.items() if value is not None} if isinstance(by, Mapping) else {}
+    if len(given) == 1 and "id" in given:
+        return _id_probes(session, shape, given["id"])
+    if isinstance(shape, NodeType):
+        if index := shape.keys.get(frozenset(given)):
+            values = {prop.name: prop.parse(given[prop.name]) for prop in index.properties}
+            return [(nodes.unique_key(session, index, values), None)]
+        choices = [" with ".join(prop.name for prop in index.properties) for index in shape.keys.values()]
+    else:
+        for member in shape.members if len(given) == 1 else ():
+            if member.name in given:
+                return _probes(session, member, given[member.name])
+        if list(given) == [EXTERNAL_ID]:
+            return [probe for member in shape.members for probe in _probes(session, member, given)]
+        choices = [EXTERNAL_ID, *(member.name for member in shape.members)]
+    got = ", ".join(map(str, given)) or ("nothing" if isinstance(by, Mapping) else show(by))
+    raise BadInput(f"A {shape.name} is found by exactly one of id, {', '.join(choices)}; this gives {got}.")
+
+
+def _resolve(session: Session, probes: Sequence[list[Probe]]) -> list[bytes | None]:
+    stored = iter(session.get([key for own in probes for key, _ in own]))
+    hits = [[uid or value[:UID] for _, uid in own if (value := next(stored))] for own in probes]
+    if session.guarded:
+        hidden = access.hidden(session, [uid for own in hits for uid in own])
+        hits = [[uid for uid in own if uid not in hidden] for own in hits]
+    if any(len(own) > 1 for own in hits):
+        raise BadInput("Nodes of several types have this externalId. Name the type, as in {Type: {externalId: ...}}.")
+    return [own[0] if own else None for own in hits]
+
+
+def by_ids(session: Session, ids: Sequence[Any]) -> list[bytes | None]:
+    return _resolve(session, [_id_probes(session, None, node_id) for node_id in ids])
+
+
+def find(session: Session, shape: Shape, keys: Sequence[Any]) -> list[bytes | None]:
+    return _resolve(session, [_probes(session, shape, by) for by in keys])
+
+
+def require(session: Session, shape: Shape, keys: Sequence[Any]) -> list[bytes]:
+    found = []
+    for by, uid in zip(keys, find(session, shape, keys), strict=True):
+        if uid is None:
+            shown = " and ".join(f"{name} {show(value)}" for name, value in by.items() if value is not None)
+            raise NotFound(f"There is no {shape.name} with {shown}.")
+        found.append(uid)
+    return found

@@ -1,0 +1,173 @@
+"""Plans one node's adjacency list, which may hold millions of edges."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+from nomure.graph import nodes, shelves
+from nomure.graph.shelves import State, View
+from nomure.layout import adjacency
+from nomure.layout.nodes import UID
+from nomure.model.schema import EdgeField, Index, NodeType, Relation
+from nomure.query import filters
+from nomure.query.checks import linked
+from nomure.query.filters import TRUE, Filter, conjuncts
+from nomure.query.index_use import IndexUse, use_of
+from nomure.query.node_lists import break_even, ordering_index
+from nomure.query.pages import Collector
+from nomure.query.planner import MOST_RACED, Access, Planner, describe, race, rest_of
+from nomure.query.sources import CHUNK, Spans
+from nomure.query.walk import Path, Walk
+
+_PROBE_COST = 2  # a far node costs a key to find and a key to probe for
+
+
+class OneList:
+    def __init__(self, planner: Planner, edge: EdgeField, view: View, state: State, where: Filter) -> None:
+        self.planner, self.session = planner, planner.session
+        self.edge, self.view, self.state, self.where = edge, view, state, where
+
+    def links(self) -> Iterator[list[bytes]]:
+        """Every link that passes, in no order."""
+        return self._from_far_end(self.view.size // _PROBE_COST) or self._from_edge_index(None) or self._whole()
+
+    def fill(self, collector: Collector) -> None:
+        sorts = collector.order.sorts
+        paths = self._paths(collector) if sorts else None
+        if paths is None and not (sorts and self._walk_node_index(collector)):
+            self._sort(collector, self.links())
+        elif paths is not None:
+            most = min(break_even(collector.need, self.view.size), self.view.size // _PROBE_COST)
+            ordered_by = sorts[0].prop.name if sorts[0].prop else None
+            if few := self._from_far_end(most) or self._from_edge_index(most, ordered_by):
+                self._sort(collector, few)
+            else:
+                self._walk_shelves(collector, paths)
+
+    def _note(self, what: str, residual: Filter, then: str = "") -> None:
+        if self.session.notes is not None:
+            self.session.note(describe(self.edge.path, what, residual, then))
+
+    def _passing(self, where: Filter, far: Sequence[bytes], probe: bool = False) -> list[bytes]:
+        """`far` comes from the shelves, or with `probe` from anywhere."""
+        near, skip = self.view.near, self.view.skip
+        links = [near + uid for uid in far if probe or uid not in skip]
+        return self.planner.keep(where, linked(self.session, self.edge, links, self.state) if probe else links)
+
+    def _extra(self) -> list[bytes]:
+        return self.planner.keep(self.where, [self.view.near + uid for uid in self.view.extra])
+
+    def _whole(self) -> Iterator[list[bytes]]:
+        self._note(f"all {self.view.size:,} edges of the list{self._hint()}", self.where)
+        for batch in shelves.links(self.session, self.edge, [self.view.near], self.state, CHUNK):
+            yield self.planner.keep(self.where, batch)
+
+    def _hint(self) -> str:
+        indexed = {index.properties[0] for index in self.edge.relations[0].indexes}
+        compared = [part.prop for part in conjuncts(self.where) if isinstance(part, filters.Compare)]
+        lacking = [f"{prop.owner}.{prop.name}" for prop in compared if prop not in indexed and not prop.is_list]
+        return f" (@index on {lacking[0]} would help)" if lacking else ""
+
+    def _from_far_end(self, most: int) -> Iterator[list[bytes]] | None:
+        """An intersection is driven from its small side: few nodes pass the filter, and each is probed for."""
+        of_node, of_edge = filters.split_links(self.where)
+        far = None if of_node is TRUE else self.planner.few(self.edge.target, of_node, most)
+        if far is None:
+            return None
+        self._note(f"one probe for each of those {len(far):,} in a list of {self.view.size:,}", of_edge)
+        return (self._passing(of_edge, far[i : i + CHUNK], probe=True) for i in range(0, len(far), CHUNK))
+
+    def _index_uses(self, name: str, lists: bool) -> list[IndexUse] | None:
+        """For each shelf, the use of its relation's index on an edge property."""
+        uses = []
+        for relation, state in self.view.shelves:
+            index = _index_on(relation, name)
+            if index is None:
+                return None
+            start = adjacency.index_prefix(
+                self.session.keys, self.view.near, relation.id, self.edge.outgoing, state, index.id
+            )
+            uses.append(use_of(index, start, conjuncts(self.where), lists))
+        return uses
+
+    def _from_edge_index(self, most: int | None, but: str | None = None) -> Iterator[list[bytes]] | None:
+        """With no `most`, any range will do: none is longer than the list."""
+        accesses = []
+        for name in self.edge.properties.properties if self.edge.properties else ():
+            uses = None if name == but else self._index_uses(name, lists=True)
+            if uses and uses[0].used:
+                ranges = [span for use in uses for span in use.ranges]
+                source = Spans(self.session, uses[0].label + " of this list", ranges, None)
+                accesses.append(Access(source, rest_of(conjuncts(self.where), uses[0].settled), uses[0].used))
+        access = race(accesses, most or MOST_RACED) if most is not None or len(accesses) > 1 else None
+        if access is None and most is None and accesses:
+            access = accesses[0]
+        return self._read(access) if access else None
+
+    def _read(self, access: Access) -> Iterator[list[bytes]]:
+        self._note(access.source.label, access.residual)
+        yield self._extra()
+        for chunk in access.source.chunks():
+            yield self._passing(access.residual, chunk)
+
+    def _paths(self, collector: Collector) -> list[tuple[Path, Filter]] | None:
+        """For each shelf, keys that lie in the order of the first sort field, and what is left to check."""
+        first, keys, edge = collector.order.sorts[0], self.session.keys, self.edge
+        if first.by == "position":
+            prefixes = [adjacency.prefix(keys, self.view.near, r.id, edge.outgoing, s) for r, s in self.view.shelves]
+            return [(Path(prefix, 1, 1, nullable=False), self.where) for prefix in prefixes]
+        uses = self._index_uses(first.prop.name, lists=False) if first.prop and first.by == "properties" else None
+        if uses is None or any(use.equal for use in uses):
+            return None
+        conditions = conjuncts(self.where)
+        return [(Path(use.prefixes[0], 1, 1, use.low, use.high), rest_of(conditions, use.settled)) for use in uses]
+
+    def _admit(self, where: Filter, probe: bool, far: list[bytes]) -> list[bytes]:
+        return [link[UID:] for link in self._passing(where, far, probe)]
+
+    def _elements(self, collector: Collector, far: list[bytes]) -> list[Sequence[bytes]]:
+        return collector.order.elements(self.session, far, self.edge, [self.view.near + uid for uid in far])
+
+    def _walk_shelves(self, collector: Collector, paths: list[tuple[Path, Filter]]) -> None:
+        first = collector.order.sorts[0]
+        for path, residual in paths:
+            what = f"the list by its index on {first.prop.name}" if first.prop else "the list by position"
+            self._note(what + self._hint(), residual, ", until the page is full")
+            Walk(self.session, path, collector).fill(
+                partial(self._admit, residual, False), partial(self._elements, collector)
+            )
+        self._offer(collector, self._extra())
+
+    def _walk_node_index(self, collector: Collector) -> bool:
+        """When a list holds much of a type, the type's own index comes to a page of it sooner than a sort."""
+        target, (of_node, of_edge) = self.edge.target, filters.split_links(self.where)
+        ordering = (
+            ordering_index(self.session, target, of_node, collector.order) if isinstance(target, NodeType) else None
+        )
+        if ordering is None or not isinstance(target, NodeType):
+            return False
+        most = break_even(collector.need, nodes.count(self.session, target))
+        if self.view.size <= most * _PROBE_COST:
+            return False
+        if few := self._from_far_end(most) or self._from_edge_index(most):
+            self._sort(collector, few)
+            return True
+        use, path = ordering
+        residual = filters.all_of([filters.at_node(rest_of(conjuncts(of_node), use.settled)), of_edge])
+        self._note(f"{use.label}, probing the list for each node", residual, ", until the page is full")
+        Walk(self.session, path, collector).fill(
+            partial(self._admit, residual, True), partial(self._elements, collector)
+        )
+        return True
+
+    def _sort(self, collector: Collector, batches: Iterator[list[bytes]]) -> None:
+        for links in batches:
+            self._offer(collector, links)
+        self.session.note(f"{self.edge.path}: sort and keep {collector.window.size:,}")
+
+    def _offer(self, collector: Collector, links: list[bytes]) -> None:
+        far = [link[UID:] for link in links]
+        collector.offer(far, collector.order.elements(self.session, far, self.edge, links))
+
+
+def _index_on(relation: Relation, name: str) -> Index | None:
+    return next((index for index in relation.indexes if index.ready and index.properties[0].name == name), None)

@@ -1,0 +1,133 @@
+"""Pages and their cursors. A cursor is a row's place in the order, with a checksum that ties it to its list."""
+
+import base64
+import hashlib
+import struct
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from nomure.errors import BadInput
+from nomure.layout.nodes import UID
+from nomure.layout.tuples import INVERT, pack, unpack_all
+from nomure.model.scalars import show
+from nomure.query.order import Order
+from nomure.query.sources import CHUNK
+
+DEFAULT_PAGE, LARGEST_PAGE = 100, 10_000
+_CHECK_BYTES = 6
+
+
+class Place(NamedTuple):
+    elements: Sequence[bytes]
+    uid: bytes
+
+
+def _checksum(scope: bytes, mark: bytes) -> bytes:
+    return hashlib.blake2s(scope + b"\x00" + mark, digest_size=_CHECK_BYTES).digest()
+
+
+def _encode(scope: bytes, mark: bytes) -> str:
+    return base64.urlsafe_b64encode(mark + _checksum(scope, mark)).rstrip(b"=").decode()
+
+
+def _decode(scope: bytes, cursor: Any, order: Order) -> Place:
+    try:
+        mark = base64.urlsafe_b64decode(cursor + "==")[:-_CHECK_BYTES]
+        if len(mark) >= UID and _encode(scope, mark) == cursor:
+            elements = [pack(value) for value in unpack_all(mark[:-UID])]
+            if len(elements) == len(order.sorts):
+                return Place(elements, mark[-UID:])
+    except (TypeError, ValueError, IndexError, struct.error):
+        pass
+    raise BadInput("This cursor is damaged, or comes from another list or another orderBy.")
+
+
+class Window:
+    """The paging arguments. The list is travelled from its far end when only `last` or `before` says where."""
+
+    __slots__ = ("after", "backward", "before", "last", "size")
+
+    def __init__(self, first: Any = None, after: Any = None, last: Any = None, before: Any = None) -> None:
+        for name, count in (("first", first), ("last", last)):
+            if count is not None and (type(count) is not int or not 0 <= count <= LARGEST_PAGE):
+                raise BadInput(f"{name} is a number from 0 to {LARGEST_PAGE:,}, not {show(count)}.")
+        self.after, self.before, self.last = after, before, last
+        self.backward: bool = first is None and (last is not None or (before is not None and after is None))
+        self.size: int = first if first is not None else last if last is not None else DEFAULT_PAGE
+
+
+@dataclass(slots=True)
+class Page:
+    """Each of `marks`, from `offset` on, is a row's elements and uid."""
+
+    marks: list[bytes]
+    scope: bytes
+    has_previous: bool
+    has_next: bool
+    offset: int = 0
+
+    @property
+    def uids(self) -> list[bytes]:
+        return [mark[-UID:] for mark in self.marks]
+
+    def cursor(self, row: int) -> str:
+        return _encode(self.scope, self.marks[row][self.offset :])
+
+
+def page_of(marks: list[bytes], window: Window, scope: bytes, offset: int = 0) -> Page:
+    """`marks` are in the order of travel, with one more than the page holds if there is one."""
+    more = len(marks) > window.size
+    if more:
+        del marks[window.size :]
+    if window.backward:
+        return Page(marks[::-1], scope, more or window.after is not None, window.before is not None, offset)
+    trimmed = window.last is not None and len(marks) > window.last
+    if trimmed:
+        del marks[: len(marks) - window.last]
+    return Page(marks, scope, trimmed or window.after is not None, more or window.before is not None, offset)
+
+
+class Collector:
+    """Keeps the first rows of a window, and no more, however many it is offered and in whatever order."""
+
+    def __init__(self, order: Order, window: Window, scope: bytes) -> None:
+        self.order, self.window, self.scope = order, window, scope
+        self.backward = window.backward
+        self.need = window.size + 1
+        start, stop = (window.before, window.after) if self.backward else (window.after, window.before)
+        self.start = None if start is None else _decode(scope, start, order)
+        self._low = self._key(*self.start) if self.start else b""
+        self._high = None if stop is None else self._key(*_decode(scope, stop, order))
+        self._rows: list[tuple[bytes, bytes]] = []
+        self._taken = self._refused = 0
+        self._past_the_end = False
+
+    def _key(self, elements: Sequence[bytes], uid: bytes) -> bytes:
+        rank = self.order.rank(elements, uid)
+        return rank.translate(INVERT) if self.backward else rank
+
+    def begin_stream(self) -> None:
+        """`satisfied` and `wanted` speak of one stream in order. Several may be offered, one after the other."""
+        self._taken = self._refused = 0
+        self._past_the_end = False
+
+    def offer(self, uids: Sequence[bytes], elements: Iterable[Sequence[bytes]], refused: int = 0) -> None:
+        rows = [(self._key(own, uid), b"".join(own) + uid) for uid, own in zip(uids, elements, strict=True)]
+        inside = [row for row in rows if row[0] > self._low]
+        if self._high is not None:
+            self._past_the_end |= any(row[0] >= self._high for row in inside)
+            inside = [row for row in inside if row[0] < self._high]
+        self._taken += len(inside)
+        self._refused += refused + len(rows) - len(inside)
+        self._rows = sorted(self._rows + inside)[: self.need]
+
+    def satisfied(self) -> bool:
+        return self._taken >= self.need or self._past_the_end
+
+    def wanted(self) -> int:
+        """What is missing, and as many again as were refused: reads double while a filter keeps refusing."""
+        return max(2, self.need - self._taken + 1) + min(self._refused, CHUNK)
+
+    def page(self) -> Page:
+        return page_of([mark for _, mark in self._rows], self.window, self.scope)

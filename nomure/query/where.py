@@ -1,0 +1,204 @@
+"""Compiles a `where`, given as dictionaries, into a filter."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+from nomure.errors import BadInput
+from nomure.graph.session import Session
+from nomure.layout.nodes import parse_id
+from nomure.model import scalars
+from nomure.model.schema import EXTRA, EdgeField, NodeType, Property, Shape, unknown
+from nomure.model.words import words
+from nomure.query import operators
+from nomure.query.filters import (
+    FALSE,
+    TRUE,
+    ByType,
+    Compare,
+    Degree,
+    Filter,
+    Id,
+    Readable,
+    Some,
+    Word,
+    all_of,
+    any_of,
+    at_node,
+    negate,
+)
+
+_LOGIC = ("and", "or", "not")
+_QUANTIFIERS = ("some", "all", "none", "count")
+
+
+def node_filter(session: Session, shape: Shape, where: Any, for_write: bool = False) -> Filter:
+    """With `for_write`, a part that selects everything by saying nothing is refused."""
+    compiler = _Compiler(session, for_write)
+    given = TRUE if where is None and not for_write else compiler.nodes(shape, where, 0)
+    return all_of([given, compiler.guard(shape)])
+
+
+def edge_filter(session: Session, edge: EdgeField, where: Any) -> Filter:
+    compiler = _Compiler(session, for_write=False)
+    given = TRUE if where is None else compiler.links(edge, where, 0)
+    return all_of([given, at_node(compiler.guard(edge.target))])
+
+
+class _Compiler:
+    def __init__(self, session: Session, for_write: bool) -> None:
+        self.session = session
+        self.for_write = for_write
+        self._done: dict[tuple[int, Shape], Filter] = {}  # each member of an interface meets the same nested filter
+
+    def guard(self, shape: Shape) -> Filter:
+        return Readable() if self.session.guarded and shape.protected else TRUE
+
+    def _items(self, where: Any, what: str, depth: int) -> Iterator[tuple[str, Any]]:
+        if depth > self.session.limits.max_nesting:
+            raise self.session.limits.exceeded("max_nesting", "The filter is nested too deeply")
+        if not isinstance(where, Mapping):
+            raise BadInput(
+                f"The filter of {what} is an object, not {'null' if where is None else scalars.show(where)}."
+            )
+        if self.for_write and not where:
+            raise BadInput(f"The filter of {what} is empty. A write refuses that: it may be a variable left unset.")
+        for name, value in where.items():
+            if value is None:
+                raise BadInput(f"{what}: {name} cannot be null in a filter. Leave it out, or use isNull.")
+            yield name, value
+
+    def _logic(self, name: str, value: Any, compile_part: Callable[[Any], Filter]) -> Filter:
+        if name == "not":
+            return negate(compile_part(value))
+        parts = _listed(value)
+        if self.for_write and not parts:
+            raise BadInput(f"The list of {name} is empty. A write refuses that: it may select everything.")
+        return (all_of if name == "and" else any_of)([compile_part(part) for part in parts])
+
+    def nodes(self, shape: Shape, where: Any, depth: int) -> Filter:
+        if isinstance(shape, NodeType):
+            return self._member(shape, shape, where, depth)
+        if (id(where), shape) not in self._done:
+            parts = {member.id: self._member(shape, member, where, depth) for member in shape.members}
+            self._done[id(where), shape] = TRUE if all(part is TRUE for part in parts.values()) else ByType(parts)
+        return self._done[id(where), shape]
+
+    def _member(self, shape: Shape, member: NodeType, where: Any, depth: int) -> Filter:
+        """What a filter of `shape` asks of one of its types."""
+        parts, named = [], {}
+        type_names = [] if shape is member else [each.name for each in shape.members]
+        for name, value in self._items(where, shape.name, depth):
+            if name in _LOGIC:
+                parts.append(self._logic(name, value, lambda part: self._member(shape, member, part, depth + 1)))
+            elif name == "id":
+                parts.append(self._id(shape, value, depth + 1))
+            elif name == EXTRA and name in shape.properties:
+                parts += [self._extra(member.properties[name], each, depth + 1) for each in _listed(value)]
+            elif name in shape.properties:
+                parts.append(self._property(member.properties[name], value, depth + 1))
+            elif name in shape.edges:
+                parts.append(self._edge(member.edges[name], value, depth + 1))
+            elif name in type_names:
+                named[name] = value
+            else:
+                known = ["id", *shape.properties, *shape.edges, *type_names, *_LOGIC]
+                raise unknown(f"A filter of {shape.name} has no field", name, known)
+        if named:
+            parts.append(self.nodes(member, named[member.name], depth + 1) if member.name in named else FALSE)
+        return all_of(parts)
+
+    def _operators(
+        self, prop: Property, given: Any, allowed: Sequence[str], depth: int, leaf: Callable[[str, Any], Filter]
+    ) -> Filter:
+        parts = []
+        for name, operand in self._items(given, f"{prop.owner}.{prop.name}", depth):
+            if name not in allowed:
+                raise unknown(f"{prop.owner}.{prop.name} has no operator", name, allowed)
+            positive = operators.COMPLEMENTS.get(name, name)
+            part = leaf(positive, operators.parse_operand(prop, positive, operand))
+            parts.append(part if positive == name else negate(part))
+        return all_of(parts)
+
+    def _property(self, prop: Property, given: Any, depth: int, edge: EdgeField | None = None) -> Filter:
+        def leaf(name: str, operand: Any) -> Filter:
+            if name not in operators.WORDS:
+                return Compare(prop, name, operand, operators.test_for(prop, name, operand), edge)
+            found = [Word(prop, word) for word in sorted(words(operand, prop.search or ""))]
+            return all_of(found) if found and name == "allWords" else any_of(found)
+
+        return self._operators(prop, given, operators.of(prop), depth, leaf)
+
+    def _id(self, shape: Shape, given: Any, depth: int) -> Filter:
+        prop = Property(id=0, owner=shape.name, name="id", scalar=scalars.ID)
+
+        def leaf(name: str, operand: Any) -> Filter:
+            listed = operand if name == "in" else [operand] if name == "eq" else None
+            uids = None if listed is None else tuple(filter(None, map(parse_id, listed)))
+            return Id(operators.test_for(prop, name, operand), uids)
+
+        return self._operators(prop, given, operators.of(prop), depth, leaf)
+
+    def _extra(self, prop: Property, given: Any, depth: int) -> Filter:
+        conditions = dict(self._items(given, f"{prop.owner}._extra", depth))
+        key = conditions.pop("key", None)
+        if not isinstance(key, str):
+            raise BadInput(f'A filter of {prop.owner}._extra names its key, as in {{key: "color", eq: "red"}}.')
+
+        def leaf(name: str, operand: Any) -> Filter:
+            return Compare(prop, EXTRA, operand, operators.extra_test_for(prop, key, name, operand))
+
+        return self._operators(prop, conditions, operators.OF_EXTRA, depth, leaf)
+
+    def _edge(self, edge: EdgeField, given: Any, depth: int) -> Filter:
+        seen = at_node(self.guard(edge.target))
+        if not edge.many:
+            return Some(edge, all_of([at_node(self.nodes(edge.target, given, depth)), seen]))
+        parts: list[Filter] = []
+        for name, value in self._items(given, edge.path, depth):
+            if name not in _QUANTIFIERS:
+                raise unknown(f"A filter of {edge.path} has no field", name, _QUANTIFIERS)
+            if name == "count":
+                parts.append(self._degree(edge, seen, value, depth + 1))
+            else:
+                links = self.links(edge, value, depth + 1)
+                some = Some(edge, all_of([negate(links) if name == "all" else links, seen]))
+                parts.append(some if name == "some" else negate(some))
+        return all_of(parts)
+
+    def _degree(self, edge: EdgeField, seen: Filter, given: Any, depth: int) -> Filter:
+        prop = Property(id=0, owner=edge.path, name="count", scalar=scalars.INT)
+
+        def leaf(name: str, operand: Any) -> Filter:
+            return Degree(edge, seen, operators.test_for(prop, name, operand))
+
+        return self._operators(prop, given, operators.of(prop), depth, leaf)
+
+    def links(self, edge: EdgeField, where: Any, depth: int) -> Filter:
+        parts = []
+        for name, value in self._items(where, f"the edges of {edge.path}", depth):
+            if name in _LOGIC:
+                parts.append(self._logic(name, value, lambda part: self.links(edge, part, depth + 1)))
+            elif name == "node":
+                parts.append(at_node(self.nodes(edge.target, value, depth + 1)))
+            elif name == "properties" and edge.properties:
+                parts.append(self._edge_properties(edge, edge.properties.properties, value, depth + 1))
+            else:
+                known = ["node", *(["properties"] if edge.properties else []), *_LOGIC]
+                raise unknown(f"A filter of the edges of {edge.path} has no field", name, known)
+        return all_of(parts)
+
+    def _edge_properties(self, edge: EdgeField, props: dict[str, Property], where: Any, depth: int) -> Filter:
+        parts = []
+        for name, value in self._items(where, f"the properties of {edge.path}", depth):
+            if name in _LOGIC:
+                parts.append(self._logic(name, value, lambda part: self._edge_properties(edge, props, part, depth + 1)))
+            elif name in props:
+                parts.append(self._property(props[name], value, depth + 1, edge))
+            else:
+                raise unknown(f"The edges of {edge.path} have no property", name, props)
+        return all_of(parts)
+
+
+def _listed(value: Any) -> Sequence[Any]:
+    """As in GraphQL, one item stands for a list of it."""
+    return value if isinstance(value, list | tuple) else [value]
