@@ -1,1 +1,68 @@
-"""A property-graph database with a GraphQL API."""
+"""A property-graph database with a GraphQL API. Start with `nomure.open`."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from nomure.caller import Caller
+from nomure.errors import (
+    BadInput,
+    CardinalityViolation,
+    Forbidden,
+    LimitExceeded,
+    NomureError,
+    NotFound,
+    OutcomeUnknown,
+    SchemaError,
+    Unauthenticated,
+    Unavailable,
+    UniqueViolation,
+    VersionConflict,
+)
+from nomure.limits import Limits
+
+if TYPE_CHECKING:
+    from nomure.handle import Graph, asgi, open
+    from nomure.layer.records import Edge, Node, Page, Path
+    from nomure.layer.snapshot import Snapshot
+    from nomure.layer.transaction import Transaction
+
+# These load the engine, which `nomure --help` has no need of.
+_HOMES = {
+    **dict.fromkeys(("Graph", "asgi", "open"), "nomure.handle"),
+    **dict.fromkeys(("Edge", "Node", "Page", "Path"), "nomure.layer.records"),
+    "Snapshot": "nomure.layer.snapshot",
+    "Transaction": "nomure.layer.transaction",
+}
+
+__all__ = [
+    "BadInput",
+    "Caller",
+    "CardinalityViolation",
+    "Edge",
+    "Forbidden",
+    "Graph",
+    "LimitExceeded",
+    "Limits",
+    "Node",
+    "NomureError",
+    "NotFound",
+    "OutcomeUnknown",
+    "Page",
+    "Path",
+    "SchemaError",
+    "Snapshot",
+    "Transaction",
+    "Unauthenticated",
+    "Unavailable",
+    "UniqueViolation",
+    "VersionConflict",
+    "asgi",
+    "open",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'nomure' has no attribute {name!r}")
+        return getattr(importlib.import_module(_HOMES[name]), name)

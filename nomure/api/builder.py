@@ -1,0 +1,147 @@
+"""Makes Strawberry types at run time. Types are named in SDL notation, so they may refer to each other freely."""
+
+import enum
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NewType
+
+import strawberry
+from strawberry.annotation import StrawberryAnnotation
+from strawberry.schema.config import StrawberryConfig
+from strawberry.types.arguments import StrawberryArgument
+from strawberry.types.base import StrawberryList, StrawberryOptional
+from strawberry.types.field import StrawberryField
+from strawberry.types.union import StrawberryUnion
+
+from nomure.api.context import Resolution, Resolve
+from nomure.graph.session import Session
+from nomure.model.scalars import SCALARS, Scalar
+from nomure.model.schema import Property
+
+_STANDARD: dict[str, Any] = {"String": str, "Int": int, "Float": float, "Boolean": bool, "ID": strawberry.ID}
+
+
+def type_of(prop: Property, required: bool | None = None) -> str:
+    inner = f"[{prop.scalar.name}{'!' * prop.items_required}]" if prop.is_list else prop.scalar.name
+    return inner + "!" * (prop.required if required is None else required)
+
+
+@dataclass
+class _Field:
+    name: str
+    type: str
+    arguments: Mapping[str, str]
+    description: str | None
+    deprecated: str | None
+
+
+@dataclass
+class TypeBuilder:
+    """An object, an interface or an input."""
+
+    name: str
+    cls: Any
+    implements: list[str]
+    fields: list[_Field] = field(default_factory=list)
+    resolutions: dict[str, Resolution] = field(default_factory=dict)
+
+    def add(
+        self,
+        name: str,
+        type: str,
+        resolve: Resolve | None = None,
+        arguments: Mapping[str, str] | None = None,
+        *,
+        prepare: Callable[[Session, dict[str, Any]], Any] | None = None,
+        prop: Property | None = None,
+        about: str | None = None,
+        deprecated: str | None = None,
+    ) -> None:
+        """An argument of an enum may have a default, as in "EdgeState = ACTIVE"."""
+        self.fields.append(_Field(name, type, arguments or {}, about, deprecated))
+        if resolve or prop:
+            self.resolutions[name] = Resolution(resolve, prepare, prop)
+
+
+class SchemaBuilder:
+    def __init__(self) -> None:
+        self.types: dict[str, TypeBuilder] = {}
+        self.python_types: dict[str, Any] = dict(_STANDARD)
+        self._scalars: dict[object, Any] = {}
+        for scalar in SCALARS.values():
+            if scalar.name not in _STANDARD:
+                self._add_scalar(scalar)
+
+    def _add_scalar(self, scalar: Scalar) -> None:
+        marker = self.python_types[scalar.name] = NewType(scalar.name, object)  # type: ignore[misc]
+        self._scalars[marker] = strawberry.scalar(
+            name=scalar.name, description=scalar.description, serialize=scalar.parse, parse_value=scalar.parse
+        )
+
+    def has(self, name: str) -> bool:
+        return name in self.python_types
+
+    def _add(self, decorate: Any, name: str, about: str | None, implements: Iterable[str] = ()) -> TypeBuilder:
+        cls = self.python_types[name] = decorate(type(name, (), {}), name=name, description=about)
+        self.types[name] = TypeBuilder(name, cls, list(implements))
+        return self.types[name]
+
+    def object(self, name: str, about: str | None = None, implements: Iterable[str] = ()) -> TypeBuilder:
+        return self._add(strawberry.type, name, about, implements)
+
+    def interface(self, name: str, about: str | None = None, implements: Iterable[str] = ()) -> TypeBuilder:
+        return self._add(strawberry.interface, name, about, implements)
+
+    def input(self, name: str, about: str | None = None, fields: Mapping[str, str] | None = None) -> TypeBuilder:
+        made = self._add(strawberry.input, name, about)
+        for field_name, written in (fields or {}).items():
+            made.add(field_name, written)
+        return made
+
+    def enum(self, name: str, values: Mapping[str, str | None], about: str | None = None) -> None:
+        """The members get neutral names, because Python's enums reserve some that GraphQL allows."""
+        members = {
+            f"v{i}": strawberry.enum_value(value, name=value, description=text)
+            for i, (value, text) in enumerate(values.items())
+        }
+        made: Any = enum.Enum(name, members)  # type: ignore[misc]
+        self.python_types[name] = strawberry.enum(made, name=name, description=about)
+
+    def union(self, name: str, members: Iterable[str], about: str | None = None) -> None:
+        """Its members must exist already."""
+        annotations = tuple(StrawberryAnnotation(self.python_types[member]) for member in members)
+        self.python_types[name] = StrawberryUnion(name=name, type_annotations=annotations, description=about)
+
+    def _resolve(self, written: str) -> Any:
+        bare = written.removesuffix("!")
+        inner = StrawberryList(self._resolve(bare[1:-1])) if bare.startswith("[") else self.python_types[bare]
+        return inner if written.endswith("!") else StrawberryOptional(inner)
+
+    def _argument(self, name: str, written: str) -> StrawberryArgument:
+        written, _, default = written.partition(" = ")
+        value = self.python_types[written](default) if default else strawberry.UNSET
+        return StrawberryArgument(name, name, StrawberryAnnotation(self._resolve(written)), default=value)
+
+    def finish(self) -> strawberry.Schema:
+        for made in self.types.values():
+            definition = made.cls.__strawberry_definition__
+            definition.interfaces = [self.python_types[name].__strawberry_definition__ for name in made.implements]
+            own = []
+            for spec in made.fields:
+                made_field = StrawberryField(
+                    python_name=spec.name,
+                    graphql_name=spec.name,
+                    type_annotation=StrawberryAnnotation(self._resolve(spec.type)),
+                    origin=made.cls,
+                    description=spec.description,
+                    deprecation_reason=spec.deprecated,
+                )
+                made_field.arguments = [self._argument(*argument) for argument in spec.arguments.items()]
+                own.append(made_field)
+            definition.fields[:0] = own
+        return strawberry.Schema(
+            query=self.python_types["Query"],
+            mutation=self.python_types.get("Mutation"),
+            subscription=self.python_types.get("Subscription"),
+            config=StrawberryConfig(scalar_map=self._scalars),
+        )

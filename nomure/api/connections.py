@@ -1,0 +1,188 @@
+"""Relay connections: their types, and the resolvers that load a level's pages, counts and aggregates when asked."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+from nomure.api.builder import SchemaBuilder, TypeBuilder, type_of
+from nomure.api.context import Context, Resolve
+from nomure.graph import shelves, stored_edges
+from nomure.layout.nodes import UID
+from nomure.layout.pairs import ARCHIVED, Pair
+from nomure.model.scalars import BIG_INT, from_microseconds
+from nomure.model.schema import EdgeField, EdgeProperties, Property, Shape
+from nomure.query import aggregates
+from nomure.query.edge_lists import EdgeList
+from nomure.query.node_lists import NodeList
+from nomure.query.pages import Page, Window
+
+PAGING = {"first": "Int", "after": "String", "last": "Int", "before": "String"}
+_ROW_BYTES = 50  # charged before a level's rows are listed, so that no list is made that is past the limit
+
+
+def window(arguments: dict[str, Any]) -> Window:
+    return Window(arguments.get("first"), arguments.get("after"), arguments.get("last"), arguments.get("before"))
+
+
+class Connection:
+    """The connections of one level all have the same `listing`. At the root there is no `near` node."""
+
+    __slots__ = ("listing", "near", "page")
+
+    def __init__(self, listing: Any, near: bytes = b"", page: Page | None = None) -> None:
+        self.listing = listing
+        self.near = near
+        self.page = page
+
+
+class EdgeRow(NamedTuple):
+    edge: EdgeField | None
+    link: bytes  # in a list of nodes, the node alone
+    page: Page | None = None
+    row: int = 0
+
+
+def _pages(context: Context, rows: list[Connection]) -> list[Page]:
+    if rows[0].page is not None:
+        return [row.page for row in rows if row.page]
+    listing: EdgeList | NodeList = rows[0].listing
+    session = context.session
+    pages = [listing.page(session)] if isinstance(listing, NodeList) else listing.pages(session, [r.near for r in rows])
+    for row, page in zip(rows, pages, strict=True):
+        row.page = page
+    return pages
+
+
+def _listed_pages(context: Context, rows: list[Connection]) -> list[Page]:
+    pages = _pages(context, rows)
+    context.spend(_ROW_BYTES * sum([len(page.marks) for page in pages]))
+    return pages
+
+
+def _nodes(context: Context, rows: list[Connection], _: Any) -> list[Any]:
+    return [[mark[-UID:] for mark in page.marks] for page in _listed_pages(context, rows)]
+
+
+def _edges(context: Context, rows: list[Connection], _: Any) -> list[Any]:
+    edge = getattr(rows[0].listing, "edge", None)
+    return [
+        [EdgeRow(edge, row.near + mark[-UID:], page, i) for i, mark in enumerate(page.marks)]
+        for row, page in zip(rows, _listed_pages(context, rows), strict=True)
+    ]
+
+
+def _count_nodes(context: Context, rows: list[Connection], _: Any) -> list[Any]:
+    return [row.listing.count(context.session) for row in rows]
+
+
+def _count_edges(context: Context, rows: list[Connection], _: Any) -> list[Any]:
+    listing: EdgeList = rows[0].listing
+    return listing.counts(context.session, [row.near for row in rows])
+
+
+def each(read: Callable[[Any], Any]) -> Resolve:
+    """A resolver for a field that its parent already holds."""
+    return lambda context, rows, _: list(map(read, rows))
+
+
+def same(context: Context, rows: list[Any], _: Any) -> list[Any]:
+    return rows
+
+
+def add_shared_types(builder: SchemaBuilder) -> None:
+    info = builder.object("PageInfo")
+    info.add("hasNextPage", "Boolean!", each(lambda page: page.has_next))
+    info.add("hasPreviousPage", "Boolean!", each(lambda page: page.has_previous))
+    info.add("startCursor", "String", each(lambda page: page.cursor(0) if page.marks else None))
+    info.add("endCursor", "String", each(lambda page: page.cursor(-1) if page.marks else None))
+    builder.enum("EdgeState", {"ACTIVE": None, "ARCHIVED": "Archived by itself, or with one of its nodes."})
+
+
+def add_connection(builder: SchemaBuilder, stem: str, node: str, count: Resolve) -> tuple[TypeBuilder, TypeBuilder]:
+    connection, edge = builder.object(stem + "Connection"), builder.object(stem + "Edge")
+    connection.add("nodes", f"[{node}!]!", _nodes)
+    connection.add("edges", f"[{edge.name}!]!", _edges)
+    connection.add("pageInfo", "PageInfo!", lambda context, rows, _: _pages(context, rows))
+    connection.add("totalCount", "Int!", count, about="Exact, and of the whole filtered list.")
+    edge.add("cursor", "String!", each(lambda row: row.page.cursor(row.row)))
+    edge.add("node", node + "!", each(lambda row: row.link[-UID:]))
+    return connection, edge
+
+
+def add_node_connection(builder: SchemaBuilder, shape: Shape) -> None:
+    _add_aggregate(builder, shape.name, shape.properties.values(), on_edge=False)
+    if shape.plural:
+        connection, _ = add_connection(builder, shape.name, shape.name, _count_nodes)
+        connection.add("aggregate", f"{shape.name}Aggregate!", same)
+
+
+def add_edge_connection(builder: SchemaBuilder, edge: EdgeField, stem: str) -> None:
+    connection, edge_type = add_connection(builder, stem, edge.target.name, _count_edges)
+    _add_edge_details(edge_type, edge)
+    aggregate = builder.object(stem + "Aggregate")
+    aggregate.add("node", f"{edge.target.name}Aggregate!", same)
+    if edge.properties and builder.has(edge.properties.name + "Aggregate"):
+        aggregate.add("properties", f"{edge.properties.name}Aggregate!", same)
+    connection.add("aggregate", aggregate.name + "!", same)
+
+
+def add_to_one_edge(builder: SchemaBuilder, edge: EdgeField, stem: str) -> None:
+    made = builder.object(stem + "ToOneEdge")
+    made.add("node", edge.target.name + "!", each(lambda row: row.link[UID:]))
+    _add_edge_details(made, edge)
+
+
+def _ends(rows: list[Any]) -> list[stored_edges.Ends]:
+    return [shelves.ends(row.edge, row.link) for row in rows]
+
+
+def _of_pair(read: Callable[[Pair], Any]) -> Resolve:
+    return lambda context, rows, _: list(map(read, stored_edges.read_pairs(context.session, _ends(rows))))
+
+
+def _states(context: Context, rows: list[Any], _: Any) -> list[Any]:
+    states = shelves.states(context.session, rows[0].edge, [row.link for row in rows])
+    return ["ARCHIVED" if state & ARCHIVED else "ACTIVE" for state in states]
+
+
+def _add_edge_details(made: TypeBuilder, edge: EdgeField) -> None:
+    if edge.properties:
+        made.add("properties", edge.properties.name + "!", lambda context, rows, _: _ends(rows))
+    made.add("position", "BigInt!", _of_pair(lambda pair: str(pair.position)))
+    made.add("createdAt", "DateTime!", _of_pair(lambda pair: from_microseconds(pair.created)))
+    made.add("state", "EdgeState!", _states)
+    made.add("_version", "Int!", _of_pair(lambda pair: pair.version))
+
+
+def add_edge_properties(builder: SchemaBuilder, properties: EdgeProperties) -> None:
+    made = builder.object(properties.name, properties.description)
+    for prop in properties.properties.values():
+        made.add(prop.name, type_of(prop), prop=prop, about=prop.description, deprecated=prop.deprecated)
+    _add_aggregate(builder, properties.name, properties.properties.values(), on_edge=True)
+
+
+def _summaries(prop: Property, on_edge: bool, context: Context, rows: list[Connection], _: Any) -> list[Any]:
+    listing: EdgeList | NodeList = rows[0].listing
+    if isinstance(listing, NodeList):
+        return [aggregates.of_nodes(context.session, listing, prop)]
+    return aggregates.of_edges(context.session, listing, [row.near for row in rows], prop, on_edge)
+
+
+def _add_aggregate(builder: SchemaBuilder, name: str, props: Iterable[Property], on_edge: bool) -> None:
+    if usable := [prop for prop in props if aggregates.can_aggregate(prop)]:
+        made = builder.object(name + "Aggregate", "Over the whole filtered list, leaving out nulls.")
+        for prop in usable:
+            made.add(prop.name, _summary_type(builder, prop) + "!", partial(_summaries, prop, on_edge))
+
+
+def _summary_type(builder: SchemaBuilder, prop: Property) -> str:
+    scalar, name = prop.scalar, prop.scalar.name + "Aggregate"
+    if not builder.has(name):
+        fields = {"count": "Int!", "min": scalar.name, "max": scalar.name}
+        if scalar.numeric:  # a sum of Ints may not fit in one
+            fields |= {"sum": "BigInt" if scalar is BIG_INT else "Float", "avg": "Float"}
+        made = builder.object(name)
+        for field, written in fields.items():
+            made.add(field, written, each(itemgetter(field)))
+    return name

@@ -1,0 +1,46 @@
+"""What the resolvers of one request share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from graphql.execution import VariableValues
+
+from nomure.graph.session import Session
+from nomure.model.schema import Property
+
+
+class Context:
+    __slots__ = ("failed", "fallback", "picked", "raw_variables", "room", "session", "variables")
+
+    def __init__(self, session: Session, variables: VariableValues, raw_variables: dict[str, Any] | None) -> None:
+        self.session = session
+        self.variables = variables
+        self.raw_variables = raw_variables
+        self.room = session.limits.max_response_bytes
+        self.failed = False  # whether some value is a `Failure`
+        self.picked: dict[int, Any] = {}  # for each object of an interface or union, by id(), the selection it got
+        self.fallback: Any = None  # graphql-core's executor, once a field has needed it
+
+    def spend(self, size: int) -> None:
+        self.room -= size
+        if self.room < 0:
+            raise self.session.limits.exceeded("max_response_bytes", "The response takes too many bytes")
+
+
+# Takes all the parents of a level at once, and the field's prepared arguments. Returns one value for each parent.
+# A node is its uid, and a scalar is already in the form of the response.
+Resolve = Callable[[Context, list[Any], Any], list[Any]]
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """How the executor answers a field. Properties of a node have no `resolve`: they are read side by side.
+
+    What `prepare` makes of constant arguments is kept with the plan, so it may depend on `session.guarded` and the
+    schema, but not on the data or the caller.
+    """
+
+    resolve: Resolve | None = None
+    prepare: Callable[[Session, dict[str, Any]], Any] | None = None
+    prop: Property | None = None

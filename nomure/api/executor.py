@@ -1,0 +1,157 @@
+"""Runs a plan breadth first: each field is resolved once for all the parents of its level.
+
+Values were checked when they were written, so they go into the response as they are read. A field that fails leaves
+a `Failure` in its place, and only then does `api.failures` walk the response to apply GraphQL's rules for nulls.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import orjson
+from graphql import GraphQLError, GraphQLOutputType
+from graphql.language import ast
+
+from nomure.api.arguments import Arguments
+from nomure.api.context import Context, Resolve
+from nomure.errors import LimitExceeded, NomureError, Unavailable
+from nomure.graph import columns, stored_edges
+from nomure.layout import properties
+from nomure.model.schema import Property
+
+_VALUE_BYTES = 100  # about what Python needs to hold one value of a response
+
+
+@dataclass(slots=True)
+class Failure:
+    error: Exception
+
+
+class Step:
+    """One field of a selection."""
+
+    def __init__(
+        self,
+        key: str,
+        path: str,
+        type: GraphQLOutputType,
+        nodes: list[ast.FieldNode],
+        resolve: Resolve | None = None,
+        arguments: Arguments | None = None,
+        prop: Property | None = None,
+        plan_child: "Callable[[], Selection | ByType] | None" = None,
+        is_list: bool = False,
+    ) -> None:
+        self.key, self.path, self.type, self.nodes = key, path, type, nodes
+        self.resolve, self.arguments, self.prop = resolve, arguments, prop
+        self.plan_child, self.is_list = plan_child, is_list
+
+    @cached_property
+    def child(self) -> "Selection | ByType | None":
+        """Planned when first reached: interfaces within interfaces have more combinations than any data has."""
+        return self.plan_child() if self.plan_child else None
+
+    def run(self, context: Context, rows: list[Any]) -> list[Any]:
+        assert self.resolve is not None
+        notes = context.session.notes
+        try:
+            noted = len(notes) if notes else 0
+            values = self.resolve(context, rows, self.arguments.get(context) if self.arguments else None)
+        except (LimitExceeded, Unavailable):
+            raise
+        except (NomureError, GraphQLError) as error:
+            if len(rows) > 1:  # it may be the fault of only some of them
+                return [self.run(context, [row])[0] for row in rows]
+            context.failed = True
+            context.spend(10 * _VALUE_BYTES)
+            return [Failure(error)]
+        if notes:
+            notes[noted:] = [f"{self.path} <- {line}" for line in dict.fromkeys(notes[noted:])]
+        child = self.child
+        if child is None:
+            return values
+        if not self.is_list:
+            return _complete(child, context, values)
+        if len(values) == 1:
+            return [_complete(child, context, values[0])]
+        completed, lists, start = _complete(child, context, [item for items in values for item in items]), [], 0
+        for items in values:
+            lists.append(completed[start : (start := start + len(items))])
+        return lists
+
+
+def _complete(child: "Selection | ByType", context: Context, values: list[Any]) -> list[Any]:
+    if None not in values:
+        return child.run(context, values) if values else []
+    present = [value for value in values if value is not None]
+    objects = iter(child.run(context, present) if present else ())
+    return [None if value is None else next(objects) for value in values]
+
+
+class Selection:
+    """The fields that are asked of one object type. Its properties are read together, in one batch."""
+
+    def __init__(self, steps: list[Step], of_edges: bool = False, serial: bool = False) -> None:
+        self.steps = steps
+        self._keys = [step.key for step in steps]
+        self._props = [step.prop for step in steps if step.prop]
+        self._ids = [prop.id for prop in self._props]
+        self._of_edges, self._serial = of_edges, serial
+        self._weight = _VALUE_BYTES + sum(_VALUE_BYTES + len(key) for key in self._keys)
+
+    def run(self, context: Context, rows: list[Any]) -> list[Any]:
+        context.spend(self._weight * len(rows))
+        stored = iter(self._read(context, rows)) if self._props else _NOTHING
+        table = []
+        for step in self.steps:
+            table.append(next(stored) if step.prop else step.run(context, rows))
+            if self._serial and context.failed:
+                return [{key: column[0] for key, column in zip(self._keys, table, strict=False)}]
+        return _objects(self._keys, table, len(rows))
+
+    def _read(self, context: Context, rows: list[Any]) -> list[list[Any]]:
+        session = context.session
+        session.visit(0)
+        if self._of_edges:
+            text = session.texts(stored_edges.value_keys(session, rows, self._props))
+        else:
+            text = session.texts(properties.node_keys(session.keys, rows, self._ids))
+        context.spend(len(text))
+        return columns.split(orjson.loads(text), self._props)
+
+
+_NOTHING = iter(list[list[Any]]())
+
+
+def _objects(keys: list[str], table: list[list[Any]], count: int) -> list[dict[str, Any]]:
+    """A display builds a small dictionary several times faster than `dict(zip(...))`."""
+    match keys:
+        case []:
+            return [{} for _ in range(count)]
+        case [a]:
+            return [{a: x} for x in table[0]]
+        case [a, b]:
+            return [{a: x, b: y} for x, y in zip(*table, strict=False)]
+        case [a, b, c]:
+            return [{a: x, b: y, c: z} for x, y, z in zip(*table, strict=False)]
+    return [dict(zip(keys, row, strict=False)) for row in zip(*table, strict=False)]
+
+
+class ByType:
+    """The selection of an interface or a union: nodes go to the selection of their own type."""
+
+    def __init__(self, plan: Callable[[str], Selection]) -> None:
+        self._plan = plan
+        self._selections: dict[str, Selection] = {}
+
+    def run(self, context: Context, uids: list[bytes]) -> list[Any]:
+        objects = {}
+        for node_type, group in columns.by_type(context.session, uids).items():
+            if node_type.name not in self._selections:
+                self._selections[node_type.name] = self._plan(node_type.name)
+            selection = self._selections[node_type.name]
+            made = selection.run(context, group)
+            context.picked.update(dict.fromkeys(map(id, made), selection))
+            objects[node_type] = iter(made)
+        return [next(objects[context.session.type_of(uid)]) for uid in uids]

@@ -1,0 +1,89 @@
+"""The inputs that filter and order lists."""
+
+from collections.abc import Iterable
+
+from nomure.api.builder import SchemaBuilder, TypeBuilder
+from nomure.model import names
+from nomure.model.scalars import ID, INT, Scalar
+from nomure.model.schema import EXTRA, EdgeField, EdgeProperties, Model, NodeType, Property, Shape
+from nomure.query import operators
+
+
+def add_filter_types(builder: SchemaBuilder, model: Model) -> None:
+    builder.enum(
+        "SortDirection", {"ASC": None, "DESC": None}, "Nulls come last in both directions, and id breaks ties."
+    )
+    for shape in model.shapes.values():
+        _add_shape(builder, model, shape)
+        for edge in shape.edges.values():
+            if edge.many and not builder.has(names.edge_stem(model, edge) + "Where"):
+                _add_edge(builder, edge, names.edge_stem(model, edge))
+    for properties in model.edge_properties.values():
+        _add_edge_properties(builder, properties)
+
+
+def _scalar_filter(builder: SchemaBuilder, scalar: Scalar, is_list: bool = False, search: bool = False) -> str:
+    name = "SearchFilter" if search else scalar.name + "List" * is_list + "Filter"
+    if not builder.has(name):
+        value = f"[{scalar.name}]" if is_list else scalar.name
+        special = {"in": f"[{value}!]", "notIn": f"[{value}!]", "isNull": "Boolean", "has": scalar.name}
+        fields = {each: special.get(each, value) for each in operators.of_scalar(scalar, is_list, search)}
+        builder.input(name, "A missing value fails every comparison; ne and notIn are complements.", fields)
+    return name
+
+
+def _extra_filter(builder: SchemaBuilder) -> str:
+    if not builder.has("ExtraFilter"):
+        special = {"in": "[JSON!]", "notIn": "[JSON!]", "isNull": "Boolean"} | dict.fromkeys(operators.TEXT, "String")
+        fields = {"key": "String!"} | {each: special.get(each, "JSON") for each in operators.OF_EXTRA}
+        builder.input("ExtraFilter", "Conditions on one undeclared property.", fields)
+    return "[ExtraFilter!]"
+
+
+def _add_properties(builder: SchemaBuilder, where: TypeBuilder, order: TypeBuilder, props: Iterable[Property]) -> None:
+    for prop in props:
+        if prop.name == EXTRA:
+            where.add(EXTRA, _extra_filter(builder))
+        else:
+            where.add(prop.name, _scalar_filter(builder, prop.scalar, prop.is_list, prop.search is not None))
+            order.add(prop.name, "SortDirection")
+
+
+def _add_logic(where: TypeBuilder) -> None:
+    where.add("and", f"[{where.name}!]")
+    where.add("or", f"[{where.name}!]")
+    where.add("not", where.name)
+
+
+def _add_shape(builder: SchemaBuilder, model: Model, shape: Shape) -> None:
+    where = builder.input(shape.name + "Where", "Every condition that is given must hold.")
+    order = builder.input(shape.name + "OrderBy", "One field; give a list of these to order by several.")
+    where.add("id", _scalar_filter(builder, ID))
+    order.add("id", "SortDirection")
+    _add_properties(builder, where, order, shape.properties.values())
+    for edge in shape.edges.values():
+        where.add(edge.name, names.edge_stem(model, edge) + "Filter" if edge.many else edge.target.name + "Where")
+    for member in () if isinstance(shape, NodeType) else shape.members:
+        if member.name not in shape.properties and member.name not in shape.edges:
+            where.add(member.name, member.name + "Where", about="If any type is named, only the named ones match.")
+    _add_logic(where)
+
+
+def _add_edge(builder: SchemaBuilder, edge: EdgeField, stem: str) -> None:
+    where = builder.input(stem + "Where", "Conditions that one and the same edge must meet.")
+    order = builder.input(stem + "OrderBy", "One field; give a list of these to order by several.")
+    order.add("position", "SortDirection")
+    order.add("createdAt", "SortDirection")
+    for made, suffix in ((where, "Where"), (order, "OrderBy")):
+        made.add("node", edge.target.name + suffix)
+        if edge.properties:
+            made.add("properties", edge.properties.name + suffix)
+    _add_logic(where)
+    fields = dict.fromkeys(("some", "all", "none"), where.name) | {"count": _scalar_filter(builder, INT)}
+    builder.input(stem + "Filter", "Conditions on a node's active edges. With no edges, all and none hold.", fields)
+
+
+def _add_edge_properties(builder: SchemaBuilder, properties: EdgeProperties) -> None:
+    where, order = builder.input(properties.name + "Where"), builder.input(properties.name + "OrderBy")
+    _add_properties(builder, where, order, properties.properties.values())
+    _add_logic(where)

@@ -1,0 +1,94 @@
+"""The user's types as GraphQL objects, interfaces and unions."""
+
+from functools import partial
+from typing import Any
+
+from nomure.api import connections
+from nomure.api.builder import SchemaBuilder, TypeBuilder, type_of
+from nomure.api.connections import Connection, EdgeRow, each
+from nomure.api.context import Context
+from nomure.graph import edges, nodes
+from nomure.graph.session import Session
+from nomure.model import names
+from nomure.model.schema import EdgeField, Model, NodeType, Shape
+from nomure.query import edge_lists
+from nomure.query.edge_lists import EdgeList
+
+
+def add_node_types(builder: SchemaBuilder, model: Model) -> None:
+    connections.add_shared_types(builder)
+    builder.interface("Node", "Any node.").add("id", "ID!")
+    for scalar in model.enums.values():
+        builder.enum(scalar.name, scalar.values or {}, scalar.description)
+    for properties in model.edge_properties.values():
+        connections.add_edge_properties(builder, properties)
+    for shape in sorted(model.shapes.values(), key=lambda shape: shape.is_union):
+        connections.add_node_connection(builder, shape)
+        if shape.is_union:
+            builder.union(shape.name, [member.name for member in shape.members], shape.description)
+        else:
+            _add_shape(builder, model, shape)
+
+
+def _versions(context: Context, uids: list[bytes], _: Any) -> list[Any]:
+    return [record.version for record in nodes.require(context.session, uids)]
+
+
+def _add_shape(builder: SchemaBuilder, model: Model, shape: Shape) -> None:
+    declare = builder.object if isinstance(shape, NodeType) else builder.interface
+    made = declare(shape.name, shape.description, ["Node", *(interface.name for interface in shape.interfaces)])
+    made.add("id", "ID!", each(bytes.hex))
+    for prop in shape.properties.values():
+        made.add(prop.name, type_of(prop), prop=prop, about=prop.description, deprecated=prop.deprecated)
+    made.add("_version", "Int!", _versions, about="1, and one more with each change of the properties.")
+    for edge in shape.edges.values():
+        (_add_to_many if edge.many else _add_to_one)(builder, made, edge, names.edge_stem(model, edge))
+
+
+def _prepare_list(edge: EdgeField, session: Session, arguments: dict[str, Any]) -> EdgeList:
+    window = connections.window(arguments)
+    return EdgeList(session, edge, arguments.get("where"), arguments.get("orderBy"), window, arguments.get("state"))
+
+
+def _connections(context: Context, uids: list[bytes], listing: EdgeList) -> list[Any]:
+    return [Connection(listing, uid) for uid in uids]
+
+
+def _add_to_many(builder: SchemaBuilder, made: TypeBuilder, edge: EdgeField, stem: str) -> None:
+    if not builder.has(stem + "Connection"):
+        connections.add_edge_connection(builder, edge, stem)
+    arguments = {"where": stem + "Where", "orderBy": f"[{stem}OrderBy!]", "state": "EdgeState = ACTIVE"}
+    made.add(
+        edge.name,
+        stem + "Connection!",
+        _connections,
+        arguments | connections.PAGING,
+        prepare=partial(_prepare_list, edge),
+        about=edge.description,
+        deprecated=edge.deprecated,
+    )
+
+
+def _is_certain(edge: EdgeField) -> bool:
+    """A caller may not be allowed to see even a required target."""
+    return edge.required and not edge.target.protected
+
+
+def _targets(edge: EdgeField, context: Context, uids: list[bytes], _: Any) -> list[Any]:
+    found = edge_lists.to_one(context.session, edge, uids)
+    if _is_certain(edge) and None in found:
+        raise edges.missing_required(edge, context.session.required.get((uids[found.index(None)], edge), False))
+    return found
+
+
+def _edges(edge: EdgeField, context: Context, uids: list[bytes], _: Any) -> list[Any]:
+    found = edge_lists.to_one(context.session, edge, uids)
+    return [EdgeRow(edge, uid + far) if far else None for uid, far in zip(uids, found, strict=True)]
+
+
+def _add_to_one(builder: SchemaBuilder, made: TypeBuilder, edge: EdgeField, stem: str) -> None:
+    if not builder.has(stem + "ToOneEdge"):
+        connections.add_to_one_edge(builder, edge, stem)
+    written = edge.target.name + "!" * _is_certain(edge)
+    made.add(edge.name, written, partial(_targets, edge), about=edge.description, deprecated=edge.deprecated)
+    made.add(edge.name + "Edge", stem + "ToOneEdge", partial(_edges, edge), deprecated=edge.deprecated)

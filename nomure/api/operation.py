@@ -1,0 +1,119 @@
+"""One operation of a validated document, compiled to a plan."""
+
+from functools import partial
+from typing import Any
+
+from graphql import (
+    GraphQLList,
+    GraphQLObjectType,
+    GraphQLSchema,
+    Visitor,
+    get_named_type,
+    get_nullable_type,
+    is_abstract_type,
+    visit,
+)
+from graphql.execution import VariableValues
+from graphql.execution.collect_fields import FieldDetails, FragmentDetails, collect_fields, collect_subfields
+from graphql.language import ast
+
+from nomure.api import fallback
+from nomure.api.arguments import Arguments, Variables
+from nomure.api.context import Resolution
+from nomure.api.executor import ByType, Selection, Step
+from nomure.limits import Limits
+from nomure.model.schema import Model
+
+_MOST_PLANS = 32  # one for each combination of the variables of @skip and @include
+
+
+class _Survey(Visitor):
+    def __init__(self) -> None:
+        super().__init__()
+        self.conditions: set[str] = set()
+        self.field_names: set[str] = set()
+
+    def enter_directive(self, node: ast.DirectiveNode, *_: Any) -> None:
+        values = [argument.value for argument in node.arguments or ()]
+        self.conditions |= {value.name.value for value in values if isinstance(value, ast.VariableNode)}
+
+    def enter_field(self, node: ast.FieldNode, *_: Any) -> None:
+        self.field_names.add(node.name.value)
+
+    def enter_argument(self, *_: Any) -> Any:
+        return self.SKIP
+
+
+class Operation:
+    def __init__(
+        self,
+        schema: GraphQLSchema,
+        model: Model,
+        resolutions: dict[str, dict[str, Resolution]],
+        document: ast.DocumentNode,
+        node: ast.OperationDefinitionNode,
+        limits: Limits,
+    ) -> None:
+        self.schema, self.document, self.node = schema, document, node
+        self.kind = node.operation.value
+        self.variables = Variables(schema, node, limits)
+        self.slow_turns = 0  # requests left before the next try on the event loop
+        self._model, self._resolutions = model, resolutions
+        fragments = [d for d in document.definitions if isinstance(d, ast.FragmentDefinitionNode)]
+        self._fragments = {fragment.name.value: FragmentDetails(fragment) for fragment in fragments}
+        survey = _Survey()
+        visit(document, survey)
+        self.field_names = survey.field_names
+        self.introspects = not survey.field_names.isdisjoint(("__schema", "__type"))
+        self._conditions = sorted(survey.conditions)
+        self._plans: dict[tuple[Any, ...], Selection] = {}
+
+    def plan(self, variables: VariableValues) -> Selection:
+        key = tuple([variables.coerced.get(name) for name in self._conditions]) if self._conditions else ()
+        plan = self._plans.get(key)
+        if plan is None:
+            conditions = {name: variables.coerced[name] for name in self._conditions if name in variables.coerced}
+            variables = VariableValues({}, conditions)  # the plan outlives the request, so it keeps no more of it
+            root = self.schema.get_root_type(self.node.operation)
+            assert root is not None
+            fields = collect_fields(self.schema, self._fragments, variables, root, self.node).grouped_field_set
+            plan = self._selection(root, fields, variables, "")
+            if len(self._plans) < _MOST_PLANS:
+                self._plans[key] = plan
+        return plan
+
+    def _selection(
+        self, parent: GraphQLObjectType, fields: dict[str, list[FieldDetails]], variables: VariableValues, path: str
+    ) -> Selection:
+        steps = [self._step(parent, key, details, variables, path + key) for key, details in fields.items()]
+        return Selection(steps, parent.name in self._model.edge_properties, parent is self.schema.mutation_type)
+
+    def _step(
+        self, parent: GraphQLObjectType, key: str, details: list[FieldDetails], variables: VariableValues, path: str
+    ) -> Step:
+        nodes = [detail.node for detail in details]
+        name = nodes[0].name.value
+        definition = self.schema.get_field(parent, name)
+        assert definition is not None
+        make = partial(Step, key, path, definition.type, nodes)
+        if name == "__typename":
+            return make(lambda context, rows, _: [parent.name] * len(rows))
+        resolution = self._resolutions.get(parent.name, {}).get(name)
+        if resolution is None:
+            return make(fallback.through_resolvers(self.schema, self.document, self.node, parent, details))
+        arguments = None
+        if definition.args:
+            of_mutation = parent is self.schema.mutation_type
+            arguments = Arguments(definition, nodes[0], self.variables, resolution.prepare, of_mutation)
+        named, plan_child = get_named_type(definition.type), None
+        of_type = partial(self._subselection, details, variables, path + ".")
+        if nodes[0].selection_set:
+            plan_child = partial(ByType, of_type) if is_abstract_type(named) else partial(of_type, named.name)
+        is_list = isinstance(get_nullable_type(definition.type), GraphQLList)
+        return make(resolution.resolve, arguments, resolution.prop, plan_child, is_list)
+
+    def _subselection(self, details: list[FieldDetails], variables: VariableValues, path: str, name: str) -> Selection:
+        parent = self.schema.type_map[name]
+        assert isinstance(parent, GraphQLObjectType)
+        collected = collect_subfields(self.schema, self._fragments, variables, self.node, parent, details)
+        return self._selection(parent, collected.grouped_field_set, variables, path)

@@ -1,0 +1,84 @@
+"""The fields of `Query` that read the graph."""
+
+from functools import partial
+from typing import Any
+
+from nomure.api import connections
+from nomure.api.builder import SchemaBuilder, TypeBuilder
+from nomure.api.connections import PAGING, Connection, each
+from nomure.api.context import Context
+from nomure.graph.session import Session
+from nomure.layout.nodes import UID
+from nomure.layout.tuples import unpack_int
+from nomure.model import names
+from nomure.model.schema import Model, NodeType, Shape
+from nomure.query import lookups, paths
+from nomure.query.node_lists import NodeList
+
+
+def key_fields(node_type: NodeType) -> dict[str, str]:
+    keyed = [prop for index in node_type.keys.values() for prop in index.properties]
+    return {"id": "ID"} | {prop.name: prop.scalar.name for prop in keyed}
+
+
+def add_queries(builder: SchemaBuilder, model: Model) -> None:
+    query = builder.object("Query")
+    for shape in model.shapes.values():
+        if isinstance(shape, NodeType):
+            about = f"One {shape.name}, by exactly one of its keys."
+            query.add(names.lower(shape.name), shape.name, partial(_look_up, shape), key_fields(shape), about=about)
+        if shape.plural:
+            arguments = {"where": shape.name + "Where", "orderBy": f"[{shape.name}OrderBy!]"} | PAGING
+            prepare = partial(_prepare_list, shape)
+            query.add(names.lower(shape.plural), shape.name + "Connection!", _connection, arguments, prepare=prepare)
+    query.add("node", "Node", lambda context, _, given: lookups.by_ids(context.session, [given["id"]]), {"id": "ID!"})
+    query.add(
+        "nodes", "[Node]!", lambda context, _, given: [lookups.by_ids(context.session, given["ids"])], {"ids": "[ID!]!"}
+    )
+    _add_paths(builder, query)
+
+
+def _look_up(node_type: NodeType, context: Context, _: list[Any], key: dict[str, Any]) -> list[Any]:
+    if context.session.notes is not None:
+        context.session.note(f"{node_type.name}: look up by {' and '.join(key)}")
+    return lookups.find(context.session, node_type, [key])
+
+
+def _prepare_list(shape: Shape, session: Session, arguments: dict[str, Any]) -> NodeList:
+    return NodeList(session, shape, arguments.get("where"), arguments.get("orderBy"), connections.window(arguments))
+
+
+def _connection(context: Context, _: list[Any], listing: NodeList) -> list[Any]:
+    return [Connection(listing)]
+
+
+def _shortest_path(context: Context, _: list[Any], given: dict[str, Any]) -> list[Any]:
+    options = given.get("via"), given.get("maxDepth"), given.get("weight")
+    return [paths.shortest_path(context.session, given["from"], given["to"], *options)]
+
+
+def _reachable(context: Context, _: list[Any], given: dict[str, Any]) -> list[Any]:
+    window = connections.window(given)
+    reach = paths.reachable(context.session, given["from"], given.get("via"), given.get("maxDepth"))
+    return [Connection(reach, page=reach.page(window))]
+
+
+def _add_paths(builder: SchemaBuilder, query: TypeBuilder) -> None:
+    path = builder.object("GraphPath")
+    path.add("length", "Int!", each(lambda route: len(route.nodes) - 1), about="The number of edges.")
+    path.add("cost", "Float!", each(lambda route: route.cost), about="The sum of the weights, or else the length.")
+    path.add("nodes", "[Node!]!", each(lambda route: route.nodes))
+    _, edge = connections.add_connection(builder, "Node", "Node", each(lambda row: len(row.listing.depths)))
+    edge.add(
+        "depth", "Int!", each(lambda row: unpack_int(row.page.marks[row.row][:-UID])), about="Hops from the start."
+    )
+    way = {"via": "[String!]", "maxDepth": "Int"}
+    query.add(
+        "shortestPath",
+        "GraphPath",
+        _shortest_path,
+        {"from": "ID!", "to": "ID!", **way, "weight": "String"},
+        about='Along the edge fields in via, such as "User.follows". weight names a number on those edges.',
+    )
+    about = "The distinct nodes within maxDepth hops, nearest first, the start left out."
+    query.add("reachable", "NodeConnection!", _reachable, {"from": "ID!", **way, **PAGING}, about=about)

@@ -1,0 +1,18 @@
+"""One GraphQL request, however it came."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from nomure.caller import ADMIN, Caller
+
+
+@dataclass(slots=True)
+class Request:
+    query: str
+    variables: dict[str, Any] | None = None
+    operation_name: str | None = None
+    extensions: dict[str, Any] | None = None
+    caller: Caller = ADMIN
+    idempotency_key: str | None = None
+    introspection: bool = True
+    only_queries: bool = False

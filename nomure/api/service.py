@@ -1,0 +1,157 @@
+"""Answers GraphQL requests: a query from one snapshot, the mutations of a request as one transaction."""
+
+import asyncio
+import json
+import threading
+from collections.abc import AsyncGenerator
+from functools import partial
+from time import monotonic
+from typing import Any
+
+import strawberry
+from graphql import GraphQLError
+from graphql.execution import VariableValues
+
+from nomure.api import failures
+from nomure.api.context import Context
+from nomure.api.documents import RequestErrors
+from nomure.api.example import example_query
+from nomure.api.generated import Api
+from nomure.api.operation import Operation
+from nomure.api.request import Request as Request
+from nomure.caller import ADMIN, Caller
+from nomure.errors import Forbidden, LimitExceeded
+from nomure.graph import idempotency
+from nomure.graph.database import Database
+from nomure.graph.session import Session
+from nomure.tree.api import Tree
+
+Response = dict[str, Any]
+
+# What a query may spend on the event loop before it is begun again in a thread: a few milliseconds.
+_QUICK_VALUES, _QUICK_NODES, _QUICK_BYTES, _QUICK_SECONDS = 200, 3000, 2**20, 0.02
+_SLOW_TURNS = 8
+
+
+class _SchemaChanged(Exception):
+    """The transaction found another schema than the request was planned for."""
+
+
+class _RolledBack(Exception):
+    def __init__(self, response: Response) -> None:
+        self.response = response
+
+
+class Service:
+    def __init__(self, database: Database, tree: Tree) -> None:
+        self.database = database
+        self.tree = tree
+        self._api: Api | None = None
+        self._building = threading.Lock()
+
+    def schema(self) -> strawberry.Schema:
+        return self._current().schema
+
+    def example_query(self) -> str:
+        return example_query(self.database.model)
+
+    def _current(self, caller: Caller = ADMIN) -> Api:
+        model, stamp = self.database.read(lambda session: (session.model, session.head.schema_stamp), caller)
+        with self._building:
+            if self._api is None or self._api.stamp != stamp:
+                self._api = Api(model, stamp, self.database.limits)
+            return self._api
+
+    def execute(self, request: Request) -> Response:
+        """Never raises. A response without `data` means that the request could not be run."""
+        try:
+            api = self._api if self._api and request.caller.may_read else self._current(request.caller)
+            while True:
+                try:
+                    return self._execute(api, request)
+                except _SchemaChanged:
+                    api = self._current()
+                except RequestErrors:
+                    known, api = api, self._current()
+                    if api is known:
+                        raise
+        except RequestErrors as refused:
+            return {"errors": list(map(failures.formatted, refused.errors))}
+        except Exception as error:
+            return {"errors": [failures.formatted(error)]}
+
+    def execute_quickly(self, request: Request) -> Response | None:
+        """Safe on the event loop. It answers a small, already planned query on the embedded store, and else None."""
+        api = self._api
+        operation = api.planned.get((request.query, request.operation_name)) if api else None
+        if not (api and operation and operation.kind == "query" and self.database.store.embedded):
+            return None
+        if operation.slow_turns > 0 or operation.introspects:
+            operation.slow_turns -= 1
+            return None
+        try:
+            variables = operation.variables.coerce(request.variables, most_values=_QUICK_VALUES)
+            return self.database.read(partial(_run, api, operation, variables, request, True), request.caller)
+        except Exception as error:
+            operation.slow_turns = _SLOW_TURNS if isinstance(error, LimitExceeded) else 0
+            return None
+
+    async def stream(self, request: Request) -> AsyncGenerator[Response, None]:
+        yield self.execute_quickly(request) or await asyncio.to_thread(self.execute, request)
+
+    def _execute(self, api: Api, request: Request) -> Response:
+        operation = api.operation(request.query, request.operation_name)
+        if request.only_queries and operation.kind != "query":
+            raise RequestErrors(
+                GraphQLError(f"A {operation.kind} cannot be sent by GET.", extensions={"reason": "METHOD"})
+            )
+        if operation.introspects and not request.introspection:
+            raise Forbidden("Introspection is turned off on this server.")
+        run = partial(_run, api, operation, operation.variables.coerce(request.variables), request, False)
+        try:
+            if operation.kind == "query":
+                return self.database.read(run, request.caller)
+            if request.idempotency_key is None:
+                return self.database.write(run, request.caller)
+            return self.database.write(partial(_run_once, request, run), request.caller)
+        except _RolledBack as rolled_back:
+            return rolled_back.response
+        except _SchemaChanged:
+            raise
+        except Exception as error:
+            return {"data": None, "errors": [failures.formatted(error)]}
+
+
+def _run(
+    api: Api, operation: Operation, variables: VariableValues, request: Request, quick: bool, session: Session
+) -> Response:
+    if session.head.schema_stamp != api.stamp:
+        raise _SchemaChanged
+    session.model = api.model  # two threads may each have read the same schema; the plan holds parts of this one
+    context, plan = Context(session, variables, request.variables), operation.plan(variables)
+    if quick:
+        session.nodes_left, context.room = min(session.nodes_left, _QUICK_NODES), min(context.room, _QUICK_BYTES)
+        session.deadline = min(session.deadline, monotonic() + _QUICK_SECONDS)
+    if request.extensions and request.extensions.get("explain"):
+        session.notes = []
+    [data] = plan.run(context, [None])
+    response = failures.settle(context, plan, data) if context.failed else {"data": data}
+    if context.failed and operation.kind == "mutation":
+        raise _RolledBack(response | {"data": None})
+    if session.notes is not None:
+        response["extensions"] = {"explain": _explanation(session)}
+    return response
+
+
+def _run_once(request: Request, run: "partial[Response]", session: Session) -> Response:
+    parts = [request.query, request.operation_name, request.variables or {}]
+    body = json.dumps(parts, sort_keys=True, default=str).encode()
+    answer: Response = idempotency.once(session, request.idempotency_key or "", body, partial(run, session))
+    return answer
+
+
+def _explanation(session: Session) -> dict[str, Any]:
+    if session.guarded:  # both the plan and its cost depend on nodes that the caller may not see
+        plan = ["This graph has @protected types, so only an administrator is shown the plan."]
+        return {"plan": plan, "keysRead": None, "roundTrips": None}
+    return {"plan": session.notes, "keysRead": session.tx.keys_read, "roundTrips": session.tx.round_trips}

@@ -1,0 +1,158 @@
+"""The handle that `nomure.open` returns."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+from nomure.api.request import Request
+from nomure.caller import ADMIN, Caller
+from nomure.errors import BadInput
+from nomure.graph import catalogue
+from nomure.graph.database import Database
+from nomure.graph.evolution import changing
+from nomure.graph.jobs import Job
+from nomure.layer.networkx import to_networkx
+from nomure.layer.snapshot import Snapshot
+from nomure.layer.transaction import Transaction
+from nomure.limits import Limits
+from nomure.store.opening import open_store
+from nomure.tree.api import Tree
+
+if TYPE_CHECKING:
+    from starlette.types import ASGIApp
+
+    from nomure.api.service import Service
+
+T = TypeVar("T")
+SchemaSource = os.PathLike[str] | str  # a file, or the SDL itself
+
+
+class Graph:
+    """An open graph. One handle serves any number of threads."""
+
+    def __init__(self, database: Database) -> None:
+        self.database = database
+        self._tree = Tree(database)
+        changing.install(database)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.database.close()
+
+    @cached_property
+    def service(self) -> "Service":
+        from nomure.api.service import Service  # Strawberry takes longer to load than many commands to run
+
+        return Service(self.database, self._tree)
+
+    def execute(
+        self,
+        query: str,
+        variables: dict[str, Any] | None = None,
+        *,
+        operation_name: str | None = None,
+        explain: bool = False,
+        idempotency_key: str | None = None,
+        caller: Caller = ADMIN,
+    ) -> dict[str, Any]:
+        """The GraphQL response. Errors are in it, not raised."""
+        extensions = {"explain": True} if explain else None
+        return self.service.execute(Request(query, variables, operation_name, extensions, caller, idempotency_key))
+
+    def read(self, work: Callable[[Snapshot], T], *, caller: Caller = ADMIN) -> T:
+        """Run `work` on one snapshot. It may run more than once."""
+        return self.database.read(lambda session: work(Snapshot(session)), caller)
+
+    def write(self, work: Callable[[Transaction], T], *, caller: Caller = ADMIN) -> T:
+        """Run `work` as one transaction, which takes effect once. After a conflict `work` runs again."""
+        return self.database.write(lambda session: work(Transaction(session, self._tree)), caller)
+
+    def tree(self, actions: list[dict[str, Any]], *, caller: Caller = ADMIN) -> list[Any]:
+        """Run actions on the path-addressed tree, as one transaction."""
+        return self._tree.run(actions, caller)
+
+    @property
+    def schema(self) -> str:
+        """The stored schema, as it was written."""
+        return self.database.model.sdl
+
+    @property
+    def api_schema(self) -> str:
+        """The generated API as SDL, for client tools."""
+        return self.service.schema().as_str()
+
+    def plan_schema(self, schema: SchemaSource) -> "changing.SchemaPlan":
+        return changing.plan_schema(self.database, *read_sdl(schema))
+
+    def apply_schema(self, schema: SchemaSource, *, allow_data_loss: bool = False) -> "changing.SchemaPlan":
+        return changing.apply_schema(self.database, *read_sdl(schema), allow_data_loss=allow_data_loss)
+
+    def jobs(self) -> list[Job]:
+        """The unfinished jobs."""
+        return self.database.jobs.unfinished()
+
+    def finish_jobs(self) -> None:
+        self.database.jobs.finish()
+
+    def to_networkx(
+        self, types: Sequence[str] | None = None, via: Sequence[str] | None = None, *, multigraph: bool = False
+    ) -> Any:
+        """The nodes of `types` by id, and the active edges between them in the fields `via`, with their properties."""
+        return to_networkx(self.database, types, via, multigraph)
+
+
+def read_sdl(schema: SchemaSource) -> tuple[str, str]:
+    """The text, and what to call it in messages."""
+    if isinstance(schema, str):
+        if schema.endswith((".graphql", ".gql")) and "{" not in schema:
+            raise BadInput(f"A str is taken as SDL. To read a file, pass Path({schema!r}).")
+        return schema, "schema"
+    try:
+        raw = Path(schema).read_bytes()
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except OSError as error:
+        raise BadInput(f"Cannot read the schema {os.fspath(schema)}: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise BadInput(f"The schema {os.fspath(schema)} is not UTF-8 text. Save it as UTF-8.") from None
+    return text.replace("\r\n", "\n"), os.fspath(schema)
+
+
+def open(
+    db: str | os.PathLike[str] = "nomure.db",
+    schema: SchemaSource | None = None,
+    *,
+    graph: str = "default",
+    addons: Iterable[Any] = (),
+    limits: Limits | None = None,
+    create: bool = True,
+    run_jobs: bool = True,
+) -> Graph:
+    """Open a graph in a folder or, with `fdb:CLUSTER_FILE`, on FoundationDB. The schema is needed only once.
+
+    With `run_jobs`, a thread takes up unfinished jobs from the first write on.
+    """
+    limits, sdl = limits or Limits(), None if schema is None else read_sdl(schema)
+    store = open_store(os.fspath(db), limits, create)
+    try:
+        handle = Graph(Database(store, graph, limits, run_jobs))
+        if sdl is not None and sdl[0] != handle.schema:
+            handle.database.write(lambda session: catalogue.adopt_schema(session, *sdl))
+    except BaseException:
+        store.close()
+        raise
+    return handle
+
+
+def asgi(graph: Graph, **settings: Any) -> "ASGIApp":
+    """The server as an ASGI app, to run or to mount. The settings are those of `nomure serve`."""
+    from nomure.server.app import create_app
+    from nomure.server.settings import Settings
+
+    return create_app(graph.service, Settings(**settings))

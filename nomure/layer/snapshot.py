@@ -1,0 +1,207 @@
+"""The reads of the Python API. Filters and orders are GraphQL's, as dictionaries."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, Literal, TypeVar
+
+from nomure.caller import Caller
+from nomure.errors import BadInput, NotFound
+from nomure.graph.session import Session
+from nomure.layer.inputs import key_of
+from nomure.layer.records import Edge, Node, Page, Path, load_edges, load_nodes
+from nomure.model.scalars import show
+from nomure.model.schema import EdgeField, Property, unknown
+from nomure.query import aggregates, edge_lists, lookups, pages, paths
+from nomure.query.edge_lists import EdgeList
+from nomure.query.node_lists import NodeList
+from nomure.query.pages import Window
+
+T = TypeVar("T")
+NodeRef = Node | str  # a node, or its id
+Where = Mapping[str, Any] | None
+OrderBy = Sequence[Mapping[str, Any]] | Mapping[str, Any] | None
+EdgeState = Literal["ACTIVE", "ARCHIVED"]
+
+
+def _page(page: pages.Page, items: list[T]) -> Page[T]:
+    return Page(items, [page.cursor(row) for row in range(len(items))], page.has_previous, page.has_next)
+
+
+def _native(prop: Property, summary: dict[str, Any]) -> dict[str, Any]:
+    return summary | {name: prop.to_python(summary[name]) for name in ("min", "max", "sum") if name in summary}
+
+
+def _id(node: NodeRef) -> str:
+    return node.id if isinstance(node, Node) else node
+
+
+class Snapshot:
+    """What `graph.read` passes to its function. It is valid until that function returns."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+
+    @property
+    def caller(self) -> Caller:
+        return self._session.caller
+
+    def _load(self, uids: Sequence[bytes | None]) -> list[Node | None]:
+        loaded = iter(load_nodes(self._session, [uid for uid in uids if uid]))
+        return [next(loaded) if uid else None for uid in uids]
+
+    def _uids(self, nodes: Sequence[NodeRef]) -> list[bytes]:
+        found = lookups.by_ids(self._session, [_id(node) for node in nodes])
+        for node, uid in zip(nodes, found, strict=True):
+            if uid is None and not isinstance(node, NodeRef):
+                raise BadInput(f"A node or its id is needed here, not {show(node)}.")
+            if uid is None:
+                raise NotFound(f"There is no node with the id {show(_id(node))}.")
+        return [uid for uid in found if uid]
+
+    def _field(self, node: NodeRef, field: str) -> tuple[bytes, EdgeField]:
+        [uid] = self._uids([node])
+        return uid, self._session.type_of(uid).edge(field)
+
+    def get(self, type: str, by: Mapping[str, Any]) -> Node | None:
+        """The node with this id, externalId or unique key."""
+        return self.get_many(type, [by])[0]
+
+    def get_many(self, type: str, keys: Iterable[Mapping[str, Any]]) -> list[Node | None]:
+        return self._load(lookups.find(self._session, self._session.model.shape(type), [key_of(by) for by in keys]))
+
+    def node(self, id: str) -> Node | None:
+        return self.nodes([id])[0]
+
+    def nodes(self, ids: Iterable[str]) -> list[Node | None]:
+        return self._load(lookups.by_ids(self._session, [_id(each) for each in ids]))
+
+    def _nodes(self, type: str, where: Where, order_by: OrderBy = None, window: Window | None = None) -> NodeList:
+        return NodeList(self._session, self._session.model.shape(type), where, order_by, window or Window())
+
+    def find(
+        self,
+        type: str,
+        where: Where = None,
+        *,
+        order_by: OrderBy = None,
+        first: int | None = None,
+        after: str | None = None,
+        last: int | None = None,
+        before: str | None = None,
+    ) -> Page[Node]:
+        page = self._nodes(type, where, order_by, Window(first, after, last, before)).page(self._session)
+        return _page(page, load_nodes(self._session, page.uids))
+
+    def count(self, type: str, where: Where = None) -> int:
+        return self._nodes(type, where).count(self._session)
+
+    def aggregate(self, type: str, property: str, where: Where = None) -> dict[str, Any]:
+        """`count`, `min` and `max` of the values that are not null; of numbers also `sum` and `avg`."""
+        listing = self._nodes(type, where)
+        prop = listing.shape.property(property)
+        return _native(prop, aggregates.of_nodes(self._session, listing, prop))
+
+    def target(self, node: NodeRef, field: str) -> Node | None:
+        """Where a to-one field points."""
+        uid, edge = self._field(node, field)
+        if edge.many:
+            raise BadInput(f"{edge.path} is a list. Use edges().")
+        return self._load(edge_lists.to_one(self._session, edge, [uid]))[0]
+
+    def edges(
+        self,
+        node: NodeRef,
+        field: str,
+        where: Where = None,
+        *,
+        order_by: OrderBy = None,
+        state: EdgeState = "ACTIVE",
+        first: int | None = None,
+        after: str | None = None,
+        last: int | None = None,
+        before: str | None = None,
+    ) -> Page[Edge]:
+        uid, edge = self._field(node, field)
+        listing = EdgeList(self._session, edge, where, order_by, Window(first, after, last, before), state)
+        return next(self._edge_pages(listing, [uid]))
+
+    def edges_of(
+        self,
+        nodes: Iterable[NodeRef],
+        fields: Iterable[str],
+        where: Where = None,
+        *,
+        order_by: OrderBy = None,
+        state: EdgeState = "ACTIVE",
+        first: int | None = None,
+        last: int | None = None,
+    ) -> dict[str, dict[str, Page[Edge]]]:
+        """By node id and then by field, a page of edges. The reads are shared among all the nodes."""
+        uids, session = self._uids(list(nodes)), self._session
+        found: dict[str, dict[str, Page[Edge]]] = {uid.hex(): {} for uid in uids}
+        owners: dict[EdgeField, list[bytes]] = {}
+        for field in [fields] if isinstance(fields, str) else fields:
+            for uid in uids:
+                owners.setdefault(session.type_of(uid).edge(field), []).append(uid)
+        for edge, group in owners.items():
+            listing = EdgeList(session, edge, where, order_by, Window(first, None, last), state)
+            for uid, page in zip(group, self._edge_pages(listing, group), strict=True):
+                found[uid.hex()][edge.name] = page
+        return found
+
+    def _edge_pages(self, listing: EdgeList, uids: list[bytes]) -> Iterator[Page[Edge]]:
+        found = listing.pages(self._session, uids)
+        links = [uid + far for uid, page in zip(uids, found, strict=True) for far in page.uids]
+        loaded = iter(load_edges(self._session, listing.edge, links))
+        return (_page(page, [next(loaded) for _ in page.marks]) for page in found)
+
+    def count_edges(self, node: NodeRef, field: str, where: Where = None, *, state: EdgeState = "ACTIVE") -> int:
+        uid, edge = self._field(node, field)
+        return EdgeList(self._session, edge, where, None, Window(), state).counts(self._session, [uid])[0]
+
+    def aggregate_edges(
+        self,
+        node: NodeRef,
+        field: str,
+        property: str,
+        where: Where = None,
+        *,
+        of: Literal["properties", "node"] = "properties",
+        state: EdgeState = "ACTIVE",
+    ) -> dict[str, Any]:
+        """Like `aggregate`, over a property of the edges or, with `of="node"`, of the nodes at their far end."""
+        uid, edge = self._field(node, field)
+        props = edge.target.properties if of == "node" else edge.properties.properties if edge.properties else {}
+        if property not in props:
+            raise unknown(f"The {of} of {edge.path} cannot be aggregated by", property, props)
+        listing = EdgeList(self._session, edge, where, None, Window(), state)
+        [summary] = aggregates.of_edges(self._session, listing, [uid], props[property], on_edge=of != "node")
+        return _native(props[property], summary)
+
+    def shortest_path(
+        self,
+        start: NodeRef,
+        end: NodeRef,
+        via: Sequence[str] | None = None,
+        *,
+        max_depth: int | None = None,
+        weight: str | None = None,
+    ) -> Path | None:
+        route = paths.shortest_path(self._session, _id(start), _id(end), via, max_depth, weight)
+        return Path(load_nodes(self._session, route.nodes), route.cost) if route else None
+
+    def reachable(
+        self,
+        start: NodeRef,
+        via: Sequence[str] | None = None,
+        *,
+        max_depth: int | None = None,
+        first: int | None = None,
+        after: str | None = None,
+        last: int | None = None,
+        before: str | None = None,
+    ) -> Page[Node]:
+        page = paths.reachable(self._session, _id(start), via, max_depth).page(Window(first, after, last, before))
+        return _page(page, load_nodes(self._session, page.uids))
+
+    def count_reachable(self, start: NodeRef, via: Sequence[str] | None = None, *, max_depth: int | None = None) -> int:
+        return len(paths.reachable(self._session, _id(start), via, max_depth).depths)

@@ -1,0 +1,153 @@
+"""Every kind of write, from its input dictionaries to the graph. Each reads what it needs in a few batches."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from nomure.errors import NotFound
+from nomure.graph import columns, edges, nodes, whole_nodes
+from nomure.graph.edges import EdgeWrite
+from nomure.graph.session import Session
+from nomure.layer import inputs
+from nomure.model.scalars import show
+from nomure.model.schema import EdgeField, NodeType, Shape
+from nomure.query import lookups
+from nomure.query.edge_lists import EdgeList
+from nomure.query.pages import Window
+from nomure.query.planner import Planner
+from nomure.query.where import node_filter
+
+_Nested = tuple[EdgeField, bytes, Mapping[str, Any]]  # a field, its node and one edge input
+
+EDGE_VERBS: dict[str, Callable[[Session, EdgeWrite], bool]] = {
+    "connect": edges.connect,
+    "disconnect": edges.disconnect,
+    "archive": partial(edges.set_archived, archived=True),
+    "restore": partial(edges.set_archived, archived=False),
+}
+
+
+def create(session: Session, node_type: NodeType, batch: Sequence[Any]) -> list[bytes]:
+    """All the nodes are made first, level by level, so that any `connect` of the input can name any of them."""
+    nested: list[_Nested] = []
+    uids = _create_level(session, node_type, batch, nested)
+    _write_nested(session, nested)
+    return uids
+
+
+def _create_level(session: Session, node_type: NodeType, batch: Sequence[Any], nested: list[_Nested]) -> list[bytes]:
+    parsed = [inputs.node_input(session, node_type, given) for given in batch]
+    uids = nodes.create(session, node_type, [values for values, _ in parsed])
+    for uid, (_, edge_inputs) in zip(uids, parsed, strict=True):
+        for edge, given in edge_inputs.items():
+            if given is not None:
+                nested += [(edge, uid, item) for item in inputs.nested_edges(edge, given)]
+    return uids
+
+
+def _write_nested(session: Session, nested: list[_Nested]) -> None:
+    far: dict[int, bytes] = {}
+    start = depth = 0
+    while start < len(nested):
+        depth += 1
+        if depth > session.limits.max_nesting:
+            raise session.limits.exceeded("max_nesting", "The input is nested too deeply")
+        new: dict[NodeType, dict[int, Any]] = {}
+        for row, (edge, _, item) in enumerate(nested[start:], start):
+            if item.get("create") is not None:
+                node_type, given = inputs.concrete(edge.target, item["create"])
+                new.setdefault(node_type, {})[row] = given
+        start = len(nested)
+        for node_type, batch in new.items():
+            far.update(zip(batch, _create_level(session, node_type, list(batch.values()), nested), strict=True))
+    existing: dict[Shape, dict[int, Any]] = {}
+    for row, (edge, _, item) in enumerate(nested):
+        if row not in far:
+            existing.setdefault(edge.target, {})[row] = inputs.key_of(item["connect"])
+    for shape, keys in existing.items():
+        far.update(zip(keys, lookups.require(session, shape, list(keys.values())), strict=True))
+    _apply(
+        session, "connect", [inputs.edge_write(session, e, n, far[i], item) for i, (e, n, item) in enumerate(nested)]
+    )
+
+
+def _apply(session: Session, verb: str, writes: Sequence[EdgeWrite]) -> int:
+    done = 0
+    for start in range(0, len(writes), 1000):
+        batch = writes[start : start + 1000]
+        edges.prefetch(session, batch)
+        done += sum(EDGE_VERBS[verb](session, write) for write in batch)
+    return done
+
+
+def write_edges(session: Session, verb: str, edge: EdgeField, batch: Sequence[Any]) -> int:
+    allowed = ("from", "to", *(inputs.EDGE_DETAILS if verb == "connect" else ("ifVersion", "at")))
+    items = [inputs.mapping(item, f"An edge of {edge.path}", allowed) for item in batch]
+    near = lookups.require(session, edge.owner, [inputs.key_of(item.get("from")) for item in items])
+    far = lookups.require(session, edge.target, [inputs.key_of(item.get("to")) for item in items])
+    return _apply(session, verb, [inputs.edge_write(session, edge, *row) for row in zip(near, far, items, strict=True)])
+
+
+def update(
+    session: Session, node_type: NodeType, uids: Sequence[bytes], changes: Any, increment: Any, if_version: Any = None
+) -> None:
+    values, edge_inputs = inputs.node_input(session, node_type, {} if changes is None else changes)
+    amounts = inputs.increments(node_type, increment, values)
+    if len(uids) > 1:
+        nodes.records(session, uids)
+        columns.read(session, [node_type.properties[name] for name in (*values, *amounts)], uids)
+    nested: list[_Nested] = []
+    for uid in uids:
+        for edge, given in edge_inputs.items():
+            if given is None:
+                whole_nodes.clear(session, edge, uid)
+            else:
+                nested += [(edge, uid, item) for item in inputs.nested_edges(edge, given)]
+    _write_nested(session, nested)  # before the properties, which may take away the right to write
+    for uid in uids:
+        session.visit(1)
+        nodes.update(session, uid, values, amounts, inputs.version(if_version))
+
+
+def upsert(session: Session, node_type: NodeType, by: Any, changes: Any, increment: Any) -> bytes:
+    [uid] = lookups.find(session, node_type, [by])
+    if uid is not None:
+        update(session, node_type, [uid], changes, increment)
+        return uid
+    key = {name: value for name, value in by.items() if value is not None}
+    if "id" in key:
+        raise NotFound(f"There is no {node_type.name} with id {show(key['id'])}, and a new node cannot choose its id.")
+    given = key | dict(inputs.mapping({} if changes is None else changes, "set"))
+    for name, amount in inputs.increments(node_type, increment, given).items():
+        prop = node_type.properties[name]
+        given[name] = (prop.to_python(prop.default) or 0) + prop.to_python(amount)
+    return create(session, node_type, [given])[0]
+
+
+def selected(session: Session, shape: Shape, where: Any) -> list[bytes]:
+    """The nodes that a write's filter names. All are found before any is changed."""
+    found = Planner(session).matching(shape, node_filter(session, shape, where, for_write=True))
+    return [uid for chunk in found for uid in chunk]
+
+
+def delete(session: Session, uids: Sequence[bytes | None]) -> int:
+    present = [uid for uid in uids if uid]
+    whole_nodes.delete(session, present)
+    return len(present)
+
+
+def set_archived(session: Session, uid: bytes | None, archived: bool) -> bool:
+    """Returns whether the node exists."""
+    if uid is not None:
+        whole_nodes.set_archived(session, uid, archived)
+    return uid is not None
+
+
+def clear(session: Session, edge: EdgeField, uid: bytes) -> int:
+    """The number that the caller is told leaves out the edges to nodes that they may not see."""
+    if not (session.guarded and edge.target.protected):
+        return whole_nodes.clear(session, edge, uid)
+    lists = [EdgeList(session, edge, None, None, Window(), state) for state in ("ACTIVE", "ARCHIVED")]
+    seen = sum(listing.counts(session, [uid])[0] for listing in lists)
+    whole_nodes.clear(session, edge, uid)
+    return seen
