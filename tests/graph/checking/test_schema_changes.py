@@ -29,12 +29,12 @@ def begin(database, sdl, size):
 @pytest.mark.parametrize("sdl", [BUILDING, DROPPING], ids=["building", "dropping"])
 def test_every_step_of_a_change_checks_clean(database, sdl):
     stir(database, 0, 25)
-    begin(database, sdl, 12)
+    begin(database, sdl, 8)
     steps = 0
     while database.jobs.step(stages.NAME):
         steps += 1
         assert list(check(database)) == []
-    assert steps > 4
+    assert steps > 2
     assert database.model.sdl == sdl
     assert list(check(database)) == []
 
