@@ -16,6 +16,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import httpx
+from prometheus_client.parser import text_string_to_metric_families
 
 SOCIAL = Path(__file__).parent.parent / "schema" / "social.graphql"
 NOMURE = [sys.executable, "-m", "nomure"]
@@ -30,15 +31,12 @@ def wait_for(condition, seconds=60):
     return value
 
 
-class Server:
-    """`url` is the GraphQL endpoint, `base` is the URL without a path, and `http` is a client for `base`."""
+class Client:
+    """`url` is the GraphQL endpoint, `base` is the URL without that route, and `http` is a client for `base`."""
 
-    def __init__(self, process, log_file):
-        self.process, self._log_file = process, log_file
-        self.url = wait_for(self._announced_url, 120)
-        self.base = self.url.removesuffix("/graphql")
-        self.ws_url = self.url.replace("http", "ws", 1)
-        self.port = httpx.URL(self.url).port
+    def __init__(self, url):
+        self.url, self.base, self.ws_url = url, url.removesuffix("/graphql"), url.replace("http", "ws", 1)
+        self.port = httpx.URL(url).port
         self.http = self.client()
 
     def client(self):
@@ -52,6 +50,18 @@ class Server:
         result = self.post(query, variables, headers).json()
         assert "errors" not in result, result
         return result["data"]
+
+    def metric(self, sample, headers=None, **labels):
+        """The sum of the samples with this name and these labels."""
+        families = text_string_to_metric_families(self.http.get("/metrics", headers=headers).text)
+        samples = (found for family in families for found in family.samples if found.name == sample)
+        return sum(found.value for found in samples if labels.items() <= found.labels.items())
+
+
+class Server(Client):
+    def __init__(self, process, log_file):
+        self.process, self._log_file = process, log_file
+        super().__init__(wait_for(self._announced_url, 120))
 
     def log_text(self):
         return self._log_file.read_text()

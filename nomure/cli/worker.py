@@ -77,12 +77,17 @@ class Worker:
         from nomure.server.transport import Server
 
         logs.configure(self.log_format)
-        with nomure.open(self.db, self.schema, graph=self.graph, addons=self.addons, limits=self.limits) as opened:
+        create = self.schema is not None or not self.settings.read_only
+        with nomure.open(
+            self.db, self.schema, graph=self.graph, addons=self.addons, limits=self.limits, create=create
+        ) as opened:
             if self.needs_identity and not (self.settings.accepts_jwts or takes_logins(opened.database, self.settings)):
                 raise BadInput(
                     f"With no identity, whoever reaches {self.host} could read and change everything. Add a user "
                     "(`nomure user add`), or give --jwks or --jwt-secret-file; or accept that: --allow-unauthenticated."
                 )
+            if not opened.schema:
+                logs.log(logging.WARNING, "The graph has no schema: check --db and --graph, or give --schema")
             opened.service.schema()  # now, so that the first request is quick and a bad add-on stops the start
             server = Server(create_app(opened.service, self.settings), self.limits, source, ready)
             sys.setswitchinterval(_SWITCH_SECONDS)

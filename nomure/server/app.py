@@ -99,10 +99,13 @@ class _App:
 
     async def _graphql(self, exchange: Exchange) -> Reply:
         if exchange.method != "POST" and self._shows_graphiql and graphiql.is_wanted(exchange):
-            if self._identity.anonymous is None:  # the example would give away part of the schema
-                return graphiql.page(graphiql.SIGN_IN_EXAMPLE)
-            return graphiql.page(await self._pool.run(self._service.example_query))
+            return graphiql.page(await self._example())
         return await self._http.answer(exchange, await self._identity.caller(exchange.headers.get(b"authorization")))
+
+    async def _example(self) -> str:
+        if self._identity.anonymous is None:  # one made from the schema would give part of it away
+            return graphiql.SIGN_IN_NOTE + (self._settings.example_query or "{\n  __typename\n}\n")
+        return self._settings.example_query or await self._pool.run(self._service.example_query)
 
     async def _tree(self, exchange: Exchange) -> Response:
         exchange.require_method("POST", "GET", "HEAD")

@@ -10,16 +10,13 @@ from urllib.parse import parse_qs
 from nomure.errors import NotFound
 from nomure.server.exchange import Exchange, Reply
 
-SIGN_IN_EXAMPLE = """\
+SIGN_IN_NOTE = """\
 # This server needs a token. Put it in the Headers tab below:
 #
 #   {"Authorization": "Bearer TOKEN"}
 #
 # Then press "Re-fetch GraphQL schema", at the bottom left.
 
-{
-  __typename
-}
 """
 
 _BUNDLED = {

@@ -29,6 +29,9 @@ class Settings:
     read_only: bool = _setting(False, "Refuse every write, and run no jobs.", "--read-only")
     introspection: bool = _setting(True, "Answer introspection queries. GraphiQL needs them.")
     graphiql: bool = _setting(True, "Show GraphiQL to browsers.")
+    example_query: str | None = _setting(
+        None, "The query that GraphiQL opens on. By default, one made from the schema."
+    )
     users: bool | None = _setting(None, "Let built-in users log in. By default: if the graph has ever had a user.")
     anonymous: Literal["none", "read", "write"] = _setting("none", "With identity on, what needs no token.")
     token_seconds: int = _setting(8 * 3600, "Seconds for which the token of a login lasts.")

@@ -38,7 +38,7 @@ def add(
     """Add a user. The password comes from --password-file, NOMURE_PASSWORD, or else standard input."""
     from nomure.graph import users
 
-    with nomure.open(db, graph=graph) as opened:
+    with nomure.open(db, graph=graph, run_jobs=False) as opened:
         user = users.new_user(name, _password(password_file), groups or ())
         first = not opened.database.read(users.ever_added)
         opened.database.write(partial(users.add, user=user, replace=replace))
@@ -51,7 +51,7 @@ def remove(name: Name, db: Db = DEFAULT_DB, graph: GraphName = DEFAULT_GRAPH) ->
     """Remove a user. That user's tokens stop working at once."""
     from nomure.graph import users
 
-    with nomure.open(db, graph=graph) as opened:
+    with nomure.open(db, graph=graph, create=False, run_jobs=False) as opened:
         opened.database.write(partial(users.remove, name=name))
     typer.echo(f"Removed {name}.", err=True)
 
@@ -60,7 +60,7 @@ def list_users(db: Db = DEFAULT_DB, graph: GraphName = DEFAULT_GRAPH) -> None:
     """Print each user's name, a tab, and that user's groups."""
     from nomure.graph import users
 
-    with nomure.open(db, graph=graph) as opened:
+    with nomure.open(db, graph=graph, create=False, run_jobs=False) as opened:
         after = None
         while page := opened.database.read(partial(users.page, after=after)):
             for user in page:

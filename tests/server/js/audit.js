@@ -1,0 +1,5 @@
+// Runs every audit of graphql-http against the URL given, and prints the results as JSON.
+import { auditServer } from "graphql-http";
+
+const results = await auditServer({ url: process.argv[2] });
+console.log(JSON.stringify(results.map(({ name, status, reason }) => ({ name, status, reason }))));
