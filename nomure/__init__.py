@@ -21,10 +21,15 @@ from nomure.errors import (
 from nomure.limits import Limits
 
 if TYPE_CHECKING:
+    from nomure.graph.checking import Fault
+    from nomure.graph.evolution.changing import SchemaPlan
     from nomure.handle import Graph, asgi, open
     from nomure.layer.records import Edge, Node, Page, Path
     from nomure.layer.snapshot import Snapshot
     from nomure.layer.transaction import Transaction
+    from nomure.transfer.backup import BackupReport
+    from nomure.transfer.exporting import ExportReport
+    from nomure.transfer.importing import ImportReport
 
 # These load the engine, which `nomure --help` has no need of.
 _HOMES = {
@@ -32,15 +37,24 @@ _HOMES = {
     **dict.fromkeys(("Edge", "Node", "Page", "Path"), "nomure.layer.records"),
     "Snapshot": "nomure.layer.snapshot",
     "Transaction": "nomure.layer.transaction",
+    "Fault": "nomure.graph.checking",
+    "SchemaPlan": "nomure.graph.evolution.changing",
+    "BackupReport": "nomure.transfer.backup",
+    "ExportReport": "nomure.transfer.exporting",
+    "ImportReport": "nomure.transfer.importing",
 }
 
 __all__ = [
+    "BackupReport",
     "BadInput",
     "Caller",
     "CardinalityViolation",
     "Edge",
+    "ExportReport",
+    "Fault",
     "Forbidden",
     "Graph",
+    "ImportReport",
     "LimitExceeded",
     "Limits",
     "Node",
@@ -50,6 +64,7 @@ __all__ = [
     "Page",
     "Path",
     "SchemaError",
+    "SchemaPlan",
     "Snapshot",
     "Transaction",
     "Unauthenticated",

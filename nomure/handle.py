@@ -1,7 +1,7 @@
 """The handle that `nomure.open` returns."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
@@ -24,8 +24,15 @@ if TYPE_CHECKING:
     from starlette.types import ASGIApp
 
     from nomure.api.service import Service
+    from nomure.graph.checking import Fault
+    from nomure.transfer.backup import BackupReport
+    from nomure.transfer.exporting import ExportReport
+    from nomure.transfer.importing import ImportReport
 
 T = TypeVar("T")
+Location = os.PathLike[str] | str
+Progress = Callable[[str, int, int], None]  # is given the stage, how much of it is done, and its size
+KeyProgress = Callable[[int], None]  # is given the number of keys so far
 SchemaSource = os.PathLike[str] | str  # a file, or the SDL itself
 
 
@@ -106,6 +113,60 @@ class Graph:
     ) -> Any:
         """The nodes of `types` by id, and the active edges between them in the fields `via`, with their properties."""
         return to_networkx(self.database, types, via, multigraph)
+
+    def import_files(self, paths: Iterable[Location] | Location, **options: Any) -> "ImportReport":
+        """Import files, folders or archives. The options are the flags of `nomure import`, and `progress`."""
+        from nomure.transfer.importing import import_files
+
+        return import_files(self.database, paths, **options)
+
+    def export(self, folder: Location, format: str = "csv", *, progress: Progress | None = None) -> "ExportReport":
+        """Write the nodes and edges as csv, jsonl or graphml, into a folder that is new or empty."""
+        from nomure.transfer.exporting import export_graph
+
+        return export_graph(self.database, folder, format, progress=progress)
+
+    def backup(
+        self, url: Location, *, storage_options: Mapping[str, Any] | None = None, progress: KeyProgress | None = None
+    ) -> "BackupReport":
+        """`url` is a folder, or a URL that fsspec opens with `storage_options`."""
+        from nomure.transfer.backup import backup
+
+        return backup(self.database, url, storage_options=storage_options, progress=progress)
+
+    def restore(
+        self,
+        url: Location,
+        *,
+        overwrite: bool = False,
+        storage_options: Mapping[str, Any] | None = None,
+        progress: KeyProgress | None = None,
+    ) -> "BackupReport":
+        """Fill this graph from a backup. One that holds data needs `overwrite`."""
+        from nomure.transfer.backup import restore
+
+        return restore(self.database, url, overwrite=overwrite, storage_options=storage_options, progress=progress)
+
+    def copy_to(
+        self, target: "Graph", *, overwrite: bool = False, progress: KeyProgress | None = None
+    ) -> "BackupReport":
+        """Copy this graph, with its ids, into another open graph, on either store."""
+        from nomure.transfer.backup import copy
+
+        if not isinstance(target, Graph):
+            raise BadInput("The target of a copy is an open graph. Pass what nomure.open returns.")
+        return copy(self.database, target.database, overwrite=overwrite, progress=progress)
+
+    def check(self, *, repair: bool = False) -> "list[Fault]":
+        """Compare every index, counter and reverse edge with the data, in the tree too. Empty if all is well."""
+        from nomure.graph.checking import Fault, check
+        from nomure.tree.checking import check_tree
+
+        faults = list(check(self.database, repair))
+        for line in () if any(fault.fatal for fault in faults) else check_tree(self.database, repair):
+            repaired = repair and not line.endswith("(a repair cannot mend this)")
+            faults.append(Fault("tree", line.removeprefix("tree: "), repaired))
+        return faults
 
 
 def read_sdl(schema: SchemaSource) -> tuple[str, str]:
