@@ -7,9 +7,8 @@ row is judged in the snapshot that it was read in, so a concurrent write is seen
 from collections.abc import Iterator
 
 from nomure.errors import SchemaError
-from nomure.graph.checking import bookkeeping, counters, edges, nodes
+from nomure.graph.checking import bookkeeping, counters, edges, indexes, nodes
 from nomure.graph.checking.faults import Fault
-from nomure.graph.checking.indexes import IndexCheck
 from nomure.graph.checking.walk import UNREADABLE, Walk
 from nomure.graph.database import Database
 
@@ -21,18 +20,13 @@ def check(database: Database, repair: bool = False) -> Iterator[Fault]:
         # Without the schema every key would look like a leftover, and a repair would remove it.
         yield Fault("catalogue", "the head or the schema cannot be read, so nothing else can be checked", fatal=True)
         return
-    walk, indexes = Walk(database, repair), IndexCheck()
+    walk = Walk(database, repair)
     # The order is that of repair: lost records first, then what is derived from them, then what counts that.
     yield from walk.once(bookkeeping.inspect_catalogue)
     yield from walk.family("properties", nodes.inspect_properties)
     yield from walk.family("nodes", nodes.inspect_records)
     yield from indexes.run(walk)
-    yield from walk.family("out", edges.inspect_out)
-    yield from walk.family("pairs", edges.inspect_pairs)
-    yield from walk.family("in", edges.inspect_in)
-    yield from walk.family("edge_indexes", edges.inspect_indexes)
-    yield from walk.family("edge_properties", edges.inspect_properties)
-    yield from walk.family("floors", edges.inspect_floors)
+    yield from edges.run(walk)
     yield from counters.run(walk)
     yield from walk.family("nodes", nodes.inspect_to_one)
     yield from walk.family("requests", bookkeeping.inspect_requests)

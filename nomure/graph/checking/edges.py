@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 from nomure.graph import stored_edges
 from nomure.graph.checking import reading
-from nomure.graph.checking.faults import Finding, lacking, stray
+from nomure.graph.checking.digest import Digest
+from nomure.graph.checking.faults import Fault, Finding, lacking, stray
 from nomure.graph.checking.reading import DAMAGED, KeyReader, label
-from nomure.graph.checking.walk import UNREADABLE, Rows
+from nomure.graph.checking.walk import UNREADABLE, Rows, Walk
 from nomure.graph.pending import PendingNode
 from nomure.graph.session import Session
 from nomure.graph.stored_edges import Ends, StoredEdge
@@ -27,6 +28,23 @@ class _Row(NamedTuple):
     key: bytes
     value: bytes
     edge: StoredEdge  # a pair that cannot be read is None; values may be DAMAGED
+
+
+def run(walk: Walk) -> Iterator[Fault]:
+    digests = {family: Digest(family) for family in _PLACES}
+    inspect_originals = partial(_inspect_originals, digests)
+    yield from walk.family("pairs", inspect_originals)
+    rebuilt = False
+    for fault in digests["out"].inspect_the_rest(walk, _inspect_out):
+        rebuilt |= fault.repaired and fault.family == "pairs"
+        yield fault
+    if rebuilt:  # such a pair may lack its index entries, or one of its nodes
+        yield from (fault for fault in walk.family("pairs", inspect_originals) if fault.repaired)
+    yield from digests["pairs"].inspect_the_rest(walk, _inspect_mirrors)
+    yield from digests["in"].inspect_the_rest(walk, _inspect_in)
+    yield from digests["edge_indexes"].inspect_the_rest(walk, _inspect_indexes)
+    yield from walk.family("edge_properties", _inspect_properties)
+    yield from walk.family("floors", _inspect_floors)
 
 
 def _listed(outgoing: bool, reader: KeyReader) -> _Numbers:
@@ -110,7 +128,7 @@ def _strays(session: Session, family: str, rows: Sequence[_Row]) -> Iterator[Fin
             yield stray(key, family, f"{_name(edge)} {trouble}")
 
 
-def inspect_out(session: Session, rows: Rows) -> Iterator[Finding]:
+def _inspect_out(session: Session, rows: Rows) -> Iterator[Finding]:
     found, findings = _resolve(session, "out", rows, partial(_listed, True))
     yield from findings
     for row in found:
@@ -134,13 +152,13 @@ def _rebuilt_pair(session: Session, row: _Row) -> tuple[bytes, bytes] | None:
     return (key, rows[key]) if agree else None
 
 
-def inspect_in(session: Session, rows: Rows) -> Iterator[Finding]:
+def _inspect_in(session: Session, rows: Rows) -> Iterator[Finding]:
     found, findings = _resolve(session, "in", rows, partial(_listed, False))
     yield from findings
     yield from _strays(session, "in", found)
 
 
-def inspect_indexes(session: Session, rows: Rows) -> Iterator[Finding]:
+def _inspect_indexes(session: Session, rows: Rows) -> Iterator[Finding]:
     found, findings = _resolve(session, "edge_indexes", rows, _sided)
     yield from findings
     current, unknown = [], []
@@ -161,14 +179,20 @@ def _index_number(session: Session, key: bytes) -> int | None:
         return None
 
 
-def inspect_pairs(session: Session, rows: Rows) -> Iterator[Finding]:
+def _inspect_mirrors(session: Session, rows: Rows) -> Iterator[Finding]:
+    """And whatever else in the family is not a readable pair."""
     found, findings = _resolve(session, "pairs", rows, _sided)
     yield from findings
-    originals, mirrors = list[_Row](), list[_Row]()
-    for row in found:
-        is_original = row.key == pairs.key(session.keys, row.edge.relation.id, row.edge.source, row.edge.target)
-        (originals if is_original and row.edge.pair else mirrors).append(row)
-    yield from _strays(session, "pairs", mirrors)
+    yield from _strays(session, "pairs", found)
+
+
+def _inspect_originals(digests: dict[str, Digest], session: Session, rows: Rows) -> Iterator[Finding]:
+    found, _ = _resolve(session, "pairs", [row for row in rows if _pair(row[1])], _sided)
+    originals = [
+        row
+        for row in found
+        if row.key == pairs.key(session.keys, row.edge.relation.id, row.edge.source, row.edge.target)
+    ]
     records = reading.records(session, [uid for row in originals for uid in row.edge[1:3]])
     sound = []
     for row in originals:
@@ -177,11 +201,12 @@ def inspect_pairs(session: Session, rows: Rows) -> Iterator[Finding]:
         else:
             sound.append(row)
     wanted = [(row, key, value) for row in sound for key, value in _expected(session, row.edge).items()]
-    for (row, key, value), stored in zip(wanted, session.get([key for _, key, _ in wanted]), strict=True):
-        if stored != value:
-            family = next(family for family in _PLACES if key.startswith(session.keys[family]))
-            if family != "edge_indexes" or _is_due(row.edge, _index_number(session, key)):
-                yield lacking(row.key, family, f"{_name(row.edge)} lacks {_PLACES[family]}", key, value)
+    for (row, key, value), stored in zip(wanted, session.tx.get_many([key for _, key, _ in wanted]), strict=True):
+        family = next(family for family in _PLACES if key.startswith(session.keys[family]))
+        if stored == value:
+            digests[family].account_for(key, value)
+        elif family != "edge_indexes" or _is_due(row.edge, _index_number(session, key)):
+            yield lacking(row.key, family, f"{_name(row.edge)} lacks {_PLACES[family]}", key, value)
     for key, _, edge in sound:
         for name, prop in edge.relation.properties.properties.items() if edge.relation.properties else ():
             if edge.exists and prop.required and edge.values[name] is None:
@@ -218,7 +243,7 @@ def _disagreement_with_ends(session: Session, row: _Row, records: dict[bytes, No
     return Finding(row.key, "pairs", f"the state of {_name(edge)} does not match its nodes", mend)
 
 
-def inspect_properties(session: Session, rows: Rows) -> Iterator[Finding]:
+def _inspect_properties(session: Session, rows: Rows) -> Iterator[Finding]:
     found, findings = _resolve(session, "edge_properties", rows, _valued)
     yield from findings
     values, unknown = [], []
@@ -236,7 +261,7 @@ def inspect_properties(session: Session, rows: Rows) -> Iterator[Finding]:
     yield from reading.inspect_values(session, "edge_properties", values)
 
 
-def inspect_floors(session: Session, rows: Rows) -> Iterator[Finding]:
+def _inspect_floors(session: Session, rows: Rows) -> Iterator[Finding]:
     owners, unknown = {}, []
     for key, value in rows:
         try:

@@ -1,14 +1,10 @@
-"""The indexes of nodes: each node has its entries, and each entry its node.
+"""The indexes of nodes: each node has its entries, and each entry its node."""
 
-Asking each entry's node would take the words of a text apart once for each of them. So the entries that the nodes call
-for, and those that are there, are first summed as hashes in buckets by node. Only where the sums differ, through damage
-or through a write in between, are the entries examined.
-"""
-
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 from nomure.graph.checking import reading
+from nomure.graph.checking.digest import Digest
 from nomure.graph.checking.faults import Fault, Finding, lacking, stray
 from nomure.graph.checking.nodes import known_nodes
 from nomure.graph.checking.reading import DAMAGED, KeyReader, label
@@ -18,74 +14,58 @@ from nomure.layout import indexes, nodes, properties
 from nomure.layout.nodes import UID
 from nomure.model.schema import Index
 
-_BUCKETS = 2**16
-
 Entries = dict[bytes, bytes]
 
 
-class IndexCheck:
-    def __init__(self) -> None:
-        # A transaction that runs twice adds twice, which only makes more entries be examined.
-        self._sums = Counter[int]()
-
-    def run(self, walk: Walk) -> Iterator[Fault]:
-        yield from walk.family("nodes", self._inspect_nodes)
-        for rows in walk.batches("indexes", lambda _, rows: rows):
-            self._tally(rows, -1)
-        if any(self._sums.values()):
-            yield from walk.family("indexes", self._inspect_entries)
-
-    def _tally(self, rows: Iterable[tuple[bytes, bytes]], sign: int) -> None:
-        for row in rows:
-            self._sums[_bucket(*row)] += sign * hash(row)
-
-    def _inspect_nodes(self, session: Session, rows: Rows) -> Iterator[Finding]:
-        asked = [(index, uid) for uid in known_nodes(session, rows) for index in session.type_of(uid).indexes]
-        wanted = [
-            (index, uid, key, value)
-            for (index, uid), entries in zip(asked, _entries(session, asked), strict=True)
-            for key, value in (entries or {}).items()
-        ]
-        stored = session.tx.get_many([key for _, _, key, _ in wanted])
-        self._tally([row[2:] for row, found in zip(wanted, stored, strict=True) if found == row[3]], 1)
-        claimed: Entries = {}
-        for (index, uid, key, value), found in zip(wanted, stored, strict=True):
-            if found == value or not index.ready:
-                continue
-            seen_at, rival = nodes.key(session.keys, uid), claimed.get(key, found)
-            if value and rival and _holds(session, index, rival, key):
-                message = f"{label(session, uid)} and {label(session, rival)} have the same unique {index.label}"
-                yield Finding(seen_at, "indexes", message)
-            else:
-                claimed[key] = value
-                yield lacking(seen_at, "indexes", f"{index.label} lacks an entry for {label(session, uid)}", key, value)
-
-    def _inspect_entries(self, session: Session, rows: Rows) -> Iterator[Finding]:
-        by_id = {index.id: index for node_type in session.model.types.values() for index in node_type.indexes}
-        found, unknown = [], []
-        for key, value in rows:
-            if not self._sums[_bucket(key, value)]:
-                continue
-            try:
-                index = by_id.get(KeyReader(session, "indexes", key).number())
-            except UNREADABLE:
-                yield reading.malformed(session, "indexes", key)
-                continue
-            if index:
-                found.append((key, value, index, (key + value)[-UID:]))
-            else:
-                unknown.append(key)
-        yield from reading.leftovers(session, "indexes", unknown)
-        asked = _of_existing_nodes(session, list(dict.fromkeys((index, uid) for _, _, index, uid in found)))
-        expected = dict(zip(asked, _entries(session, asked), strict=True))
-        for key, value, index, uid in found:
-            entries = expected.get((index, uid), {})
-            if entries is not None and entries.get(key) != value:
-                yield stray(key, "indexes", f"{index.label} has a wrong entry for {label(session, uid.rjust(UID))}")
+def run(walk: Walk) -> Iterator[Fault]:
+    digest = Digest("indexes")
+    yield from walk.family("nodes", partial(_inspect_nodes, digest))
+    yield from digest.inspect_the_rest(walk, _inspect_entries)
 
 
-def _bucket(key: bytes, value: bytes) -> int:
-    return hash((key + value)[-UID:]) % _BUCKETS
+def _inspect_nodes(digest: Digest, session: Session, rows: Rows) -> Iterator[Finding]:
+    asked = [(index, uid) for uid in known_nodes(session, rows) for index in session.type_of(uid).indexes]
+    wanted = [
+        (index, uid, key, value)
+        for (index, uid), entries in zip(asked, _entries(session, asked), strict=True)
+        for key, value in (entries or {}).items()
+    ]
+    stored = session.tx.get_many([key for _, _, key, _ in wanted])
+    claimed: Entries = {}
+    for (index, uid, key, value), found in zip(wanted, stored, strict=True):
+        if found == value:
+            digest.account_for(key, value)
+        if found == value or not index.ready:
+            continue
+        seen_at, rival = nodes.key(session.keys, uid), claimed.get(key, found)
+        if value and rival and _holds(session, index, rival, key):
+            message = f"{label(session, uid)} and {label(session, rival)} have the same unique {index.label}"
+            yield Finding(seen_at, "indexes", message)
+        else:
+            claimed[key] = value
+            yield lacking(seen_at, "indexes", f"{index.label} lacks an entry for {label(session, uid)}", key, value)
+
+
+def _inspect_entries(session: Session, rows: Rows) -> Iterator[Finding]:
+    by_id = {index.id: index for node_type in session.model.types.values() for index in node_type.indexes}
+    found, unknown = [], []
+    for key, value in rows:
+        try:
+            index = by_id.get(KeyReader(session, "indexes", key).number())
+        except UNREADABLE:
+            yield reading.malformed(session, "indexes", key)
+            continue
+        if index:
+            found.append((key, value, index, (key + value)[-UID:]))
+        else:
+            unknown.append(key)
+    yield from reading.leftovers(session, "indexes", unknown)
+    asked = _of_existing_nodes(session, list(dict.fromkeys((index, uid) for _, _, index, uid in found)))
+    expected = dict(zip(asked, _entries(session, asked), strict=True))
+    for key, value, index, uid in found:
+        entries = expected.get((index, uid), {})
+        if entries is not None and entries.get(key) != value:
+            yield stray(key, "indexes", f"{index.label} has a wrong entry for {label(session, uid.rjust(UID))}")
 
 
 def _holds(session: Session, index: Index, uid: bytes, key: bytes) -> bool:

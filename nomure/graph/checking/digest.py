@@ -1,0 +1,39 @@
+"""Finds the rows of a derived family that nothing calls for, without looking up the data behind each.
+
+The rows that the data calls for are summed as hashes, in buckets by the node that they end in, and the rows that are
+there are subtracted. Only where something remains, through damage or through a write in between, are rows inspected.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from nomure.graph.checking.faults import Fault, Finding
+from nomure.graph.checking.walk import Inspect, Rows, Walk
+from nomure.graph.session import Session
+from nomure.layout.nodes import UID
+
+_BUCKETS = 2**16
+
+
+class Digest:
+    def __init__(self, family: str) -> None:
+        self.family = family
+        self._sums = Counter[int]()
+
+    def account_for(self, key: bytes, value: bytes) -> None:
+        """A transaction that runs twice adds twice, which only makes more rows be inspected."""
+        self._sums[_bucket(key, value)] += hash((key, value))
+
+    def inspect_the_rest(self, walk: Walk, inspect: Inspect) -> Iterator[Fault]:
+        def doubtful(session: Session, rows: Rows) -> Iterable[Finding]:
+            return inspect(session, [row for row in rows if self._sums[_bucket(*row)]])
+
+        for rows in walk.batches(self.family, lambda _, rows: rows):
+            for row in rows:
+                self._sums[_bucket(*row)] -= hash(row)
+        if any(self._sums.values()):
+            yield from walk.family(self.family, doubtful)
+
+
+def _bucket(key: bytes, value: bytes) -> int:
+    return hash((key + value)[-UID:]) % _BUCKETS
