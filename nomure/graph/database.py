@@ -7,6 +7,7 @@ from nomure.caller import ADMIN, Caller
 from nomure.errors import BadInput, Forbidden, Unauthenticated, Unavailable
 from nomure.graph import changelog, edges, idempotency, journal, settling
 from nomure.graph.catalogue import load_model
+from nomure.graph.evolution.rules import keep_rules
 from nomure.graph.head import Head
 from nomure.graph.runner import JobRunner
 from nomure.graph.session import Session
@@ -60,6 +61,7 @@ class Database:
                 hook(session)
             if session.broken:
                 raise session.broken
+            keep_rules(session)
             edges.check_required(session)
             changelog.flush(session)
             if recorder:
