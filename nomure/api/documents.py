@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from graphql import GraphQLError, GraphQLSyntaxError, parse
 from graphql.language import ast
 
+from nomure.errors import LimitExceeded
 from nomure.limits import Limits
 
 
@@ -20,14 +21,22 @@ def parse_document(text: str, limits: Limits) -> ast.DocumentNode:
         document = parse(text, max_tokens=limits.max_tokens, allow_empty_selection_sets=False)
         _Measure(document, limits).check()
     except RecursionError:
-        raise limits.exceeded("max_depth", "The document is nested too deeply") from None
+        raise _too_deep(limits) from None
     except GraphQLSyntaxError as error:
         if "tokens" in error.description and "more than" in error.description:
             raise limits.exceeded("max_tokens", "The document has too many tokens") from None
         if "too deeply" in error.description:
-            raise limits.exceeded("max_depth", "The document is nested too deeply") from None
+            raise _too_deep(limits) from None
         raise RequestErrors(error) from None
     return document
+
+
+def _too_deep(limits: Limits) -> LimitExceeded:
+    """The parser ran out of stack, and does not say in what."""
+    return LimitExceeded(
+        f"The document is nested too deeply: the limit is {limits.max_depth} for selections (--max-depth) and "
+        f"{limits.max_nesting} for arguments (--max-nesting)."
+    )
 
 
 def choose_operation(document: ast.DocumentNode, name: str | None) -> ast.OperationDefinitionNode:

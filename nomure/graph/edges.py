@@ -160,9 +160,11 @@ def _make_room(session: Session, write: EdgeWrite, time: int) -> bool:
     """Setting a to-one field replaces its edge, unless that edge is the later one."""
     current = _target(session, write.edge, write.near)
     if current is not None and current != write.far:
-        replacing = EdgeWrite(write.edge, write.near, current, at=write.at)
-        if not disconnect(session, replacing):
+        [pair] = stored_edges.read_pairs(session, [shelves.ends(write.edge, write.near + current)])
+        if write.at is not None and pair.written > time:
             return False
+        # The edge keeps its own time: it is the floor that decides between targets, also at equal times.
+        disconnect(session, EdgeWrite(write.edge, write.near, current, at=None if write.at is None else pair.written))
     if write.at is not None or current not in (None, write.far):
         raise_floor(session, write.edge, write.near, time, write.far)
     return True

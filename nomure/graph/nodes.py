@@ -156,12 +156,11 @@ def erase(session: Session, node_type: NodeType, uids: Sequence[bytes]) -> None:
     """Remove nodes' own keys. Their edges are `graph.settling`'s to remove."""
     keys = session.keys
     kept = {prop.name: prop for index in node_type.indexes for prop in index.properties}
-    logged = [name for name in ("externalId", OWNER, GROUP, MODE) if name in node_type.properties]
-    kept |= {name: node_type.properties[name] for name in logged}
+    kept |= {name: node_type.properties[name] for name in (OWNER, GROUP, MODE) if node_type.protected}
     for uid, values in zip(uids, columns.rows(session, list(kept.values()), uids), strict=True):
         _reindex(session, node_type.indexes, uid, values, None)
         session.clear([nodes.key(keys, uid)])
         for prefix in (properties.node_prefix(keys, uid), pairs.floor_prefix(keys, uid)):
             session.clear_range(prefix, prefix + END)
-        changelog.node_changed(session, "DELETED", uid, properties={name: values[name] for name in logged})
+        changelog.node_changed(session, "DELETED", uid, properties=values)
     session.add(counts.type_key(keys, node_type.id), -len(uids))

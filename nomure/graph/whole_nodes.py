@@ -115,5 +115,6 @@ def clear(session: Session, edge: EdgeField, uid: bytes) -> int:
                 raise LimitExceeded(f"{edge.path} was cleared {GENERATIONS:,} times while its job ran. Let it finish.")
             entry = entry._replace(clears=(*(other for other in entry.clears if other is not earlier), started))
         settling.begin(session, uid, entry, f"Clear {edge.name} of {_label(session, uid)}")
+    if size or edge.target.protected:  # or the log would tell that there were edges to hidden nodes
         changelog.node_changed(session, "CLEARED", uid, field=edge.name)
     return size

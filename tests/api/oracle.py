@@ -1,0 +1,124 @@
+"""The usual way to execute GraphQL: graphql-core's executor, with one resolver call for each field of each object."""
+
+import datetime as dt
+from functools import cached_property
+
+from graphql import build_schema, get_named_type, graphql_sync
+
+import nomure
+from nomure.model.names import lower
+
+PAGING = ("first", "after", "last", "before")
+
+
+class Connection:
+    """Like the executor, it checks its arguments at once and its cursors when the page is needed."""
+
+    def __init__(self, arguments, find, count, aggregate):
+        self._find, self._arguments = find, {name: arguments.get(name) for name in PAGING}
+        self.totalCount, self.aggregate = count, aggregate
+        find(**self._arguments | {"after": None, "before": None})
+
+    @cached_property
+    def page(self):
+        return self._find(**self._arguments)
+
+    def nodes(self):
+        return [getattr(row, "node", row) for row in self.page]
+
+    def edges(self):
+        return [_edge(row) | {"cursor": cursor} for row, cursor in zip(self.page, self.page.cursors, strict=True)]
+
+    def pageInfo(self):
+        page = self.page
+        return {
+            "hasNextPage": page.has_next_page,
+            "hasPreviousPage": page.has_previous_page,
+            "startCursor": page.start_cursor,
+            "endCursor": page.end_cursor,
+        }
+
+
+def _edge(row):
+    if isinstance(row, nomure.Node):
+        return {"node": row}
+    details = {"position": row.position, "createdAt": row.created_at, "state": row.state, "_version": row.version}
+    return {"node": row.node, "properties": row.properties} | details
+
+
+def _serialize(value, type_name):
+    if isinstance(value, list):
+        return [_serialize(item, type_name) for item in value]
+    if isinstance(value, dt.date | dt.time):
+        return value.isoformat().replace("+00:00", "Z")
+    return str(value) if type_name == "BigInt" and value is not None else value
+
+
+class Oracle:
+    def __init__(self, graph):
+        self.graph = graph
+        self.schema = build_schema(graph.api_schema)
+        self.model = graph.database.model
+
+    def execute(self, query, variables):
+        def run(tx):
+            return graphql_sync(
+                self.schema,
+                query,
+                context_value=tx,
+                variable_values=variables,
+                field_resolver=self._resolve,
+                type_resolver=lambda node, *_: node.type,
+            )
+
+        result = self.graph.read(run)
+        errors = [
+            error.formatted | {"extensions": {"code": error.original_error.code}} for error in result.errors or ()
+        ]
+        return {"data": result.data} | ({"errors": errors} if errors else {})
+
+    def _resolve(self, parent, info, **arguments):
+        tx, name = info.context, info.field_name
+        if parent is None:
+            value = self._root(tx, name, arguments)
+        elif isinstance(parent, nomure.Node):
+            value = self._of_node(tx, parent, name, arguments)
+        elif isinstance(parent, Connection):
+            value = getattr(parent, name) if name == "aggregate" else getattr(parent, name)()
+        else:
+            value = parent(name) if callable(parent) else parent[name]
+        return _serialize(value, get_named_type(info.return_type).name)
+
+    def _root(self, tx, name, given):
+        if name in ("node", "nodes"):
+            return getattr(tx, name)(*given.values())
+        for type, shape in self.model.shapes.items():
+            if name == lower(type):
+                return tx.get(type, given)
+            if name == lower(shape.plural or ""):
+                return self._nodes(tx, type, given.get("where"), given)
+        raise NotImplementedError(name)
+
+    def _nodes(self, tx, type, where, given):
+        return Connection(
+            given,
+            lambda **at: tx.find(type, where, order_by=given.get("orderBy"), **at),
+            lambda: tx.count(type, where),
+            lambda prop: tx.aggregate(type, prop, where),
+        )
+
+    def _of_node(self, tx, node, name, given):
+        edges = self.model.shapes[node.type].edges
+        if name.endswith("Edge"):
+            return next(map(_edge, tx.edges(node, name.removesuffix("Edge"))), None)
+        if name not in edges:
+            return node[name]
+        if not edges[name].many:
+            return tx.target(node, name)
+        where, state = given.get("where"), given["state"]
+        return Connection(
+            given,
+            lambda **at: tx.edges(node, name, where, order_by=given.get("orderBy"), state=state, **at),
+            lambda: tx.count_edges(node, name, where, state=state),
+            lambda of: lambda prop: tx.aggregate_edges(node, name, prop, where, of=of, state=state),
+        )

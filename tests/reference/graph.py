@@ -1,0 +1,218 @@
+"""A graph in dictionaries, answering by brute force. It shares no code with Nomure."""
+
+import copy
+import datetime as dt
+import operator
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from tests.reference.schemas import EDGE_PROPERTIES
+
+COMPARISONS = {
+    "eq": operator.eq,
+    "lt": operator.lt,
+    "lte": operator.le,
+    "gt": operator.gt,
+    "gte": operator.ge,
+    "startsWith": str.startswith,
+    "endsWith": str.endswith,
+    "contains": operator.contains,
+}
+
+
+class Refused(Exception):
+    """Its argument is the error's code."""
+
+
+def native(scalar, value):
+    if value is None:
+        return None
+    if scalar == "DateTime":
+        moment = dt.datetime.fromisoformat(value)
+        return moment if moment.tzinfo else moment.replace(tzinfo=dt.UTC)
+    return {"Date": dt.date.fromisoformat, "Time": dt.time.fromisoformat, "Float": float}.get(scalar, lambda v: v)(
+        value
+    )
+
+
+def words(text):
+    plain = "".join(c for c in unicodedata.normalize("NFD", text or "") if not unicodedata.combining(c))
+    return set(re.findall(r"\w+", plain.lower()))
+
+
+def passes(scalar, value, operators):
+    def holds(name, operand):
+        if name in ("ne", "notIn"):
+            return not holds({"ne": "eq", "notIn": "in"}[name], operand)
+        if name == "isNull":
+            return (value is None) == operand
+        if value is None:
+            return False
+        if name == "in":
+            return any(holds("eq", item) for item in operand)
+        if name == "has":
+            return operand in value
+        if name in ("allWords", "anyWords"):
+            return bool(words(operand) & words(value)) and (name == "anyWords" or words(operand) <= words(value))
+        return COMPARISONS[name](value, native(scalar, operand))
+
+    return all(holds(*item) for item in operators.items())
+
+
+def logic(where, test_part, test_field):
+    def holds(name, value):
+        if name == "not":
+            return not test_part(value)
+        if name in ("and", "or"):
+            return (all if name == "and" else any)(map(test_part, value))
+        return test_field(name, value)
+
+    return all(holds(*item) for item in where.items())
+
+
+def in_order(rows, keys):
+    """`keys` are (function, descending), the most significant first. Sorting is stable, so the last goes first."""
+    for key, descending in reversed(keys):
+        present = sorted((row for row in rows if key(row) is not None), key=key, reverse=descending)
+        rows = present + [row for row in rows if key(row) is None]
+    return rows
+
+
+@dataclass
+class Node:
+    type: str
+    values: dict
+    version: int = 1
+    archived: bool = False
+
+
+@dataclass
+class Edge:
+    position: int
+    values: dict
+    archived: bool = False
+
+
+class ReferenceGraph:
+    def __init__(self, schema):
+        self.schema = schema
+        self.nodes = {}  # by id
+        self.edges = {}  # by (relation, source, target)
+
+    def readable_by(self, user, groups):
+        """A copy that holds only what this user may read."""
+
+        def may_read(node):
+            if node.type not in self.schema.protected:
+                return True
+            values = node.values
+            return values["_mode"][0 if values["_owner"] == user else 3 if values["_group"] in groups else 6] == "r"
+
+        part = copy.copy(self)
+        part.nodes = {id: node for id, node in self.nodes.items() if may_read(node)}
+        part.edges = {key: edge for key, edge in self.edges.items() if key[1] in part.nodes and key[2] in part.nodes}
+        return part
+
+    def ids(self, shape):
+        return [id for id, node in self.nodes.items() if node.type in self.schema.members[shape]]
+
+    def field(self, id, name):
+        return self.schema.fields[self.nodes[id].type][name]
+
+    def key(self, near, name, far):
+        field = self.field(near, name)
+        source, target = (near, far) if field.outgoing else (far, near)
+        return (self.nodes[source].type, field.relations[0][1]), source, target
+
+    def state(self, key):
+        archived = self.edges[key].archived or self.nodes[key[1]].archived or self.nodes[key[2]].archived
+        return "ARCHIVED" if archived else "ACTIVE"
+
+    def neighbours(self, id, name, state="ACTIVE"):
+        """(far node, edge) pairs."""
+        field = self.field(id, name)
+        near, far = (1, 2) if field.outgoing else (2, 1)
+        keys = [key for key in self.edges if key[near] == id and key[0] in field.relations]
+        return [(key[far], self.edges[key]) for key in keys if state in ("ANY", self.state(key))]
+
+    def checked_values(self, type, values, own=None):
+        if values.get("key") is not None and any(
+            self.nodes[id].values["key"] == values["key"] for id in self.ids(type) if id != own
+        ):
+            raise Refused("UNIQUE_VIOLATION")
+        return {name: native(self.schema.properties[type].get(name), value) for name, value in values.items()}
+
+    def connect(self, near, name, far, values, position):
+        """`position` is called for a new edge, or is a number."""
+        key, field = self.key(near, name, far), self.field(near, name)
+        replaced = (
+            [] if field.many else [self.key(near, name, o) for o, _ in self.neighbours(near, name, "ANY") if o != far]
+        )
+        for back in self.schema.fields[self.nodes[far].type].values() if key not in self.edges else ():
+            if not back.many and back.outgoing != field.outgoing and key[0] in back.relations:
+                others = [self.key(far, back.name, other) for other, _ in self.neighbours(far, back.name, "ANY")]
+                if set(others) - set(replaced):
+                    raise Refused("CARDINALITY_VIOLATION")
+        for old in replaced:
+            del self.edges[old]
+        edge = self.edges.get(key) or Edge(
+            position() if callable(position) else position, dict.fromkeys(EDGE_PROPERTIES)
+        )
+        self.edges[key] = Edge(edge.position if callable(position) else position, edge.values | values)
+
+    def delete(self, id):
+        del self.nodes[id]
+        self.edges = {key: edge for key, edge in self.edges.items() if id not in key[1:]}
+
+    def matches(self, id, where):
+        node = self.nodes[id]
+        named = [name for name in where if name in self.schema.types]
+
+        def test(name, value):
+            if name in named:
+                return node.type in named and self.matches(id, where[node.type])
+            if name == "id":
+                return passes("String", id, value)
+            if name in node.values:
+                return passes(self.schema.properties[node.type][name], node.values[name], value)
+            edges = self.neighbours(id, name)
+            if not self.field(id, name).many:
+                return any(self.matches(far, value) for far, _ in edges)
+            return all(self.quantified(edges, *item) for item in value.items())
+
+        return logic(where, lambda part: self.matches(id, part), test)
+
+    def quantified(self, edges, name, where):
+        if name == "count":
+            return passes("Int", len(edges), where)
+        found = (self.edge_matches(far, edge, where) for far, edge in edges)
+        return all(found) if name == "all" else any(found) == (name == "some")
+
+    def edge_matches(self, far, edge, where):
+        def properties(part):
+            return logic(part, properties, lambda name, ops: passes(EDGE_PROPERTIES[name], edge.values[name], ops))
+
+        def test(name, value):
+            return self.matches(far, value) if name == "node" else properties(value)
+
+        return logic(where, lambda part: self.edge_matches(far, edge, part), test)
+
+    def value(self, id, name):
+        return id if name == "id" else self.nodes[id].values[name]
+
+    def find(self, shape, where, order):
+        keys = [(lambda id, n=name: self.value(id, n), way == "DESC") for entry in order for name, way in entry.items()]
+        return in_order(sorted(id for id in self.ids(shape) if self.matches(id, where)), keys)
+
+    def list_edges(self, id, name, where, order, state):
+        def key(by, detail):
+            if by == "position":
+                return (lambda row: row[1].position), detail == "DESC"
+            [(prop, way)] = detail.items()
+            return (lambda row: self.value(row[0], prop) if by == "node" else row[1].values[prop]), way == "DESC"
+
+        rows = sorted(
+            (row for row in self.neighbours(id, name, state) if self.edge_matches(*row, where)), key=lambda r: r[0]
+        )
+        return in_order(rows, [key(*item) for entry in order or [{"position": "ASC"}] for item in entry.items()])
