@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import compress, repeat
+from operator import add, itemgetter
 from typing import Any, NamedTuple, TypeVar
 
 import orjson
@@ -17,9 +18,11 @@ from nomure.layout import adjacency, counts, indexes, nodes, pairs, properties
 from nomure.layout.keyspace import Keyspace
 from nomure.layout.pairs import ABSENT, OWN, Pair
 from nomure.layout.tuples import NULL, number, pack_int
+from nomure.model.scalars import JSON
 from nomure.model.schema import Index, NodeType, Property, Relation
 
 T = TypeVar("T")
+_KEY = itemgetter(0)
 Columns = Mapping[str, Sequence[Any]]  # every property's values, with None for a missing one
 
 
@@ -64,17 +67,19 @@ def create_nodes(
     if not session.head.pending.keys().isdisjoint(uids):
         raise Unavailable(f"A {node_type.name} of an earlier import of this file is still being deleted.")
     records = nodes.encode(1, False), nodes.encode(1, True)
-    rows = [(keys["nodes"] + uid, records[uid in archived]) for uid in uids]
+    tx.set_many([(keys["nodes"] + uid, records[uid in archived]) for uid in uids])
+    rows = []
     prefixes = [properties.node_prefix(keys, uid) for uid in uids]
     for name, prop in node_type.properties.items():
         rows += _value_rows(session, prefixes, prop, values[name])
+    rows.sort(key=_KEY)  # LMDB fills its pages, and finds each place at once, when keys come in order
+    tx.set_many(rows)
     for index in node_type.indexes:
         entries = _index_rows(session, index, uids, values)
         if index.unique and any(tx.get_many([key for key, owner in entries if owner])):
             raise UniqueViolation(f"Another writer has just taken a value of {index.label} that is in these files.")
-        rows += entries
-    rows.sort()
-    tx.set_many(rows)
+        entries.sort(key=_KEY)
+        tx.set_many(entries)
     session.add(counts.type_key(keys, node_type.id), len(uids))
     for uid, row in zip(uids, _by_row(values, len(uids)), strict=True):
         changelog.node_changed(session, "CREATED", uid, version=1, properties=row)
@@ -104,9 +109,10 @@ def create_edges(session: Session, relation: Relation, edges: NewEdges, now: int
     mirror, mirrored = pairs.side(relation.id, False), [record[: pairs._STATE_BYTES] for record in records]
     mirror_keys = [start + target + mirror + source for source, target in zip(sources, targets, strict=True)]
     _set(session, pair_keys, records)
-    _set(session, mirror_keys, mirrored)
+    session.tx.set_many(sorted(zip(mirror_keys, mirrored, strict=True), key=_KEY))
     places = list(map(pack_int, positions))
-    elements = [_elements(index.properties[0], values[index.properties[0].name]) for index in relation.indexes]
+    indexed = [index.properties[0] for index in relation.indexes]  # one may belong to a schema that is yet to come
+    elements = [_elements(prop, values.get(prop.name, [None] * len(places))) for prop in indexed]
     for outgoing, near, far in ((True, sources, targets), (False, targets, sources)):
         # What follows the uid in a key of each family, by state: 0, or OWN.
         family = keys["out" if outgoing else "in"]
@@ -132,7 +138,7 @@ def _where(values: Columns, chosen: Sequence[bool]) -> Columns:
 
 
 def _by_row(values: Columns, count: int) -> Iterable[dict[str, Any]]:
-    filled = {name: column for name, column in values.items() if column.count(None) < count}
+    filled = {name: column for name, column in values.items() if any(value is not None for value in column)}
     if not filled:
         return repeat({}, count)
     if len(filled) == 1:
@@ -150,19 +156,23 @@ def _elements(prop: Property, values: Sequence[Any]) -> list[bytes]:
 def _value_rows(
     session: Session, prefixes: Sequence[bytes], prop: Property, values: Sequence[Any]
 ) -> list[tuple[bytes, bytes]]:
-    tail, dumps = number(prop.id), orjson.dumps
-    rows = [(prefix + tail, dumps(value)) for prefix, value in zip(prefixes, values, strict=True) if value is not None]
-    longest = min(session.limits.compress_above, properties.PART_BYTES)
-    if max([len(text) for _, text in rows], default=0) <= longest:
-        return rows
-    present = ((prefix, value) for prefix, value in zip(prefixes, values, strict=True) if value is not None)
-    return [row for prefix, value in present for row in session.value_rows(prefix + tail, value)]
+    if None in values:
+        present = [value is not None for value in values]
+        prefixes, values = list(compress(prefixes, present)), list(compress(values, present))
+    keys = map(add, prefixes, repeat(number(prop.id)))
+    if not prop.is_list and prop.scalar is not JSON:
+        # One call for the column, a value on each line: every result of the library takes kilobytes, however short.
+        texts = orjson.dumps(values, option=orjson.OPT_INDENT_2)[4:-2].split(b",\n  ") if values else []
+        if max(map(len, texts), default=0) <= min(session.limits.compress_above, properties.PART_BYTES):
+            return list(zip(keys, texts, strict=True))
+    rows = (row for key, value in zip(keys, values, strict=True) for row in session.value_rows(key, value))
+    return [(key, bytes(memoryview(text))) for key, text in rows]
 
 
 def _index_rows(session: Session, index: Index, uids: Sequence[bytes], values: Columns) -> list[tuple[bytes, bytes]]:
     first = index.properties[0]
-    if index.terms or len(index.properties) > 1:
-        rows = _by_row({prop.name: values[prop.name] for prop in index.properties}, len(uids))
+    if index.terms or len(index.properties) > 1 or not index.ready:
+        rows = _by_row({p.name: values[p.name] for p in index.properties if p.name in values}, len(uids))
         found = (indexes.entries(session.keys, index, uid, row) for uid, row in zip(uids, rows, strict=True))
         return [entry for entries in found for entry in entries.items()]
     start, entries = (

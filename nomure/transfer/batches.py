@@ -87,6 +87,10 @@ class Note(NamedTuple):
 Item = Batch | Problem | Note
 
 
+def is_empty(cells: Sequence[Any]) -> bool:
+    return all(cell is None for cell in cells)
+
+
 def pick(values: Sequence[Any], rows: Sequence[int]) -> list[Any]:
     return list(map(values.__getitem__, rows))
 

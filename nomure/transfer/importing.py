@@ -1,13 +1,14 @@
 """An import, from start to end: read everything, settle the schema, check everything, and only then write."""
 
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import closing
+import gc
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from itertools import accumulate
 from os import PathLike
 from pathlib import Path
 
-from nomure.errors import BadInput, NomureError
+from nomure.errors import BadInput, NomureError, SchemaError
 from nomure.graph import catalogue
 from nomure.graph.database import Database
 from nomure.model.schema import Model, NodeType, Relation
@@ -29,6 +30,7 @@ from nomure.transfer.options import ReadOptions
 
 Progress = Callable[[str, int, int], None]  # the stage, how much of it is done, and its size
 Location = str | PathLike[str]
+_COLLECT_AFTER = 1_000_000
 
 
 @dataclass
@@ -80,7 +82,7 @@ def import_files(
     texts = [decode(source, encoding) for source in sources if not source.is_schema]
     if not texts and not model.shapes:
         raise BadInput("There are no files to import.")
-    with closing(Spool()) as spool, closing(Problems(rejects_file)) as problems:
+    with closing(Spool()) as spool, closing(Problems(rejects_file)) as problems, _rare_collections():
         tell = progress or (lambda stage, done, size: None)
         plan = Plan(database, model, spool)
         _check(plan, texts, options, problems, report, tell)
@@ -89,6 +91,20 @@ def import_files(
     report.nodes = dict(sorted((key.name, n) for key, n in written.items() if n and isinstance(key, NodeType)))
     report.edges = dict(sorted((key.path, n) for key, n in written.items() if n and isinstance(key, Relation)))
     return report
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """An import makes millions of tuples and no cycles; at its usual pace the collector takes a fifth of the time."""
+    before = gc.get_threshold()
+    if not 0 < before[0] < _COLLECT_AFTER:  # it is off, or another import has seen to it
+        yield
+        return
+    gc.set_threshold(_COLLECT_AFTER)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 def _model(database: Database, schema: Path | str | None, found: list[Source], report: ImportReport) -> Model:
@@ -106,9 +122,11 @@ def _model(database: Database, schema: Path | str | None, found: list[Source], r
         return stored
     if not stored.shapes:
         return read_schema(sdl, file)
-    if sdl.split() != stored.sdl.split():
+    try:
+        database.read(lambda session: catalogue.adopt_schema(session, sdl, file))  # which now only compares
+    except SchemaError:
         if schema is not None:
-            raise BadInput(f"{file} differs from the graph's schema. Apply it first: nomure schema apply {file}")
+            raise
         report.notes.append(f"{file} differs from the graph's schema, and was not used.")
     return stored
 

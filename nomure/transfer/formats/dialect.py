@@ -13,6 +13,8 @@ from nomure.transfer.options import ReadOptions
 
 _DELIMITERS = "\t|;,"  # of two that fit alike, the one that is rarer in text wins
 _SAMPLE_CHARACTERS, _SAMPLE_ROWS, _LONGEST_PREAMBLE = 1 << 15, 100, 30
+_NUMBER = re.compile(r"[\s\"]*[-+]?\d[\d.,:/ -]*[\s\"]*")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # ASCII as East Asian keyboards type it
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\r?$', re.IGNORECASE | re.MULTILINE)
 
 Row = tuple[int, list[str]]
@@ -44,11 +46,15 @@ def detect(text: Text, options: ReadOptions) -> Dialect | None:
         return None
     at = 0 if options.header_line else _header_index(rows)
     line, cells = rows[at]
-    header = [" ".join((name or "").split()) for name in unquoted(cells)]
+    header = [_title(name) for name in unquoted(cells)]
     if "\0" in "".join(header):
         raise BadInput(f"{text.source.name} is not a text file. If it is, name its encoding with --encoding.")
     quotes_all = all(cell.lstrip().startswith('"') for cell in cells if cell.strip())
     return Dialect(delimiter, header, line, quotes_all, at, len(rows) > at + 1)
+
+
+def _title(cell: str | None) -> str:
+    return " ".join((cell or "").translate(_FULL_WIDTH).split())
 
 
 def _rows(sample: str, delimiter: str) -> list[Row]:
@@ -67,7 +73,7 @@ def _filled(cells: list[str]) -> list[int]:
 
 
 def _reserved(cells: list[str]) -> int:
-    return sum(is_reserved(name or "") for name in unquoted(cells))
+    return sum(is_reserved(_title(name)) for name in unquoted(cells))
 
 
 def _fit(rows: list[Row]) -> tuple[bool, bool, int, int]:
@@ -96,6 +102,9 @@ def _header_index(rows: list[Row]) -> int:
             break
         alone = len(_filled(cells)) == 1 and (usual > 1 or len(cells) < len(top[index + 1][1]))
         apart = usual > 1 and top[index + 1][0] > line + 1
+        below = top[index + 1][1]
+        groups = 2 * len(_filled(cells)) <= usual <= len(_filled(below)) and not any(map(_NUMBER.fullmatch, below))
+        alone |= groups and usual > 3  # titles over groups of columns, with the columns' own names below
         if apart or (start == index and (alone or (cells[0].startswith("# ") and len(cells) < usual))):
             start = index + 1
     return start

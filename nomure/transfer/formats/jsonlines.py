@@ -179,11 +179,13 @@ class JsonReader:
         """The label of the nodes under `key`, or None if what is there is a value."""
         if not isinstance(item, dict | list) or names.fold(key) in self._dropped or key == EXTRA:
             return None
+        objects = item if isinstance(item, list) else [item]
+        all_objects = bool(objects) and all(isinstance(each, dict) and each for each in objects)
         if node_type is not None:
             edge = names.find_edge(node_type, key)
-            return None if edge is None else edge.target.name
-        objects = item if isinstance(item, list) else [item]
-        if self._model.shapes or not objects or not all(isinstance(each, dict) and each for each in objects):
+            is_property = names.find(node_type.properties, key, names.field_name(key), names.PROPERTY_SUFFIX)
+            return None if edge is None or (is_property and not all_objects) else edge.target.name
+        if self._model.shapes or not all_objects:
             return None
         return names.singular(key) if isinstance(item, list) and names.fold(key) not in self._stems else key
 

@@ -11,9 +11,11 @@ from nomure.transfer.formats.dialect import Dialect
 from nomure.transfer.formats.headers import Layout
 from nomure.transfer.formats.records import Records, Splitter, unquoted
 from nomure.transfer.options import ReadOptions
+from nomure.transfer.spelling import numbers
 
 # An export puts an apostrophe before these, so that a spreadsheet shows the cell and does not run it.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+_TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
 MORE_LABELS = Column("labels", "String", many=True)
 
 
@@ -67,11 +69,23 @@ class TableReader:
             if fault is not None:
                 row_text = self._dialect.delimiter.join(rows[index])
                 yield Problem(self._file, lines[index], self._dialect.header[fault], "the id is empty.", row_text)
+        if self._ends_in_totals(table):
+            faults[len(rows) - 1] = None
+            message = "this looks like a row of totals. Remove it, or if it is data, move it up."
+            yield Problem(
+                self._file, lines[-1], self._dialect.header[0], message, self._dialect.delimiter.join(rows[-1])
+            )
         if faults:
             kept = [index for index in range(len(rows)) if index not in faults]
             lines, table = pick(lines, kept), [pick(cells, kept) for cells in table]
         if lines:
             yield from self._batches(lines, table)
+
+    def _ends_in_totals(self, table: list[list[Any]]) -> bool:
+        first, *rest = (cells[-1] for cells in table)
+        if self._text.position < self._text.size or len(table[0]) < 2 or not _TOTAL.fullmatch(first or ""):
+            return False
+        return None in rest and any(rest) and all(numbers.readings(cell) for cell in rest if cell)
 
     def _misfit(self, line: int, row: list[str]) -> Problem:
         short = len(row) < self._width
@@ -84,7 +98,7 @@ class TableReader:
         values: list[Any]
         if has_quotes:
             values = unquoted(cells, None if self._dialect.quotes_all else "")
-        elif "" in (values := list(map(str.strip, cells))):
+        elif not all(values := list(map(str.strip, cells))):
             values = [value or None for value in values]
         if self._layout.shape.exported:
             return [v[1:] if v and v[0] == "'" and v.startswith(FORMULA_STARTS, 1) else v for v in values]

@@ -11,14 +11,23 @@ from nomure.caller import parse_mode
 from nomure.errors import BadInput
 from nomure.limits import Limits
 from nomure.model import scalars
-from nomure.model.schema import EXTERNAL_ID, EXTRA, GROUP, MODE, OWNER, EdgeField, NodeType, Property, Relation, unknown
+from nomure.model.schema import (
+    BUILT_IN_PROPERTIES,
+    EXTERNAL_ID,
+    EXTRA,
+    MODE,
+    EdgeField,
+    NodeType,
+    Property,
+    Relation,
+    unknown,
+)
 from nomure.transfer import batches, names
-from nomure.transfer.batches import Batch, Column, Problem
+from nomure.transfer.batches import Batch, Column, Problem, is_empty
 from nomure.transfer.intake.staging import Staging
 from nomure.transfer.spelling.cells import CellReader
 from nomure.transfer.spelling.numbers import Ambiguous
 
-_BUILT_IN = (EXTERNAL_ID, EXTRA, OWNER, GROUP, MODE)  # only a column of exactly such a name feeds these
 _OWN = {
     name: Property(id=0, owner="an export", name=name, scalar=scalar)
     for name, scalar in (
@@ -74,9 +83,10 @@ class Binder:
     def _bind(self, batch: Batch, known: dict[str, Property]) -> tuple[Bound, list[Column]]:
         nothing = [None] * len(batch.ids)
         bound, undeclared = Bound(values=dict.fromkeys(known, nothing)), []
-        plain = {name: prop for name, prop in known.items() if batch.is_edges or name not in _BUILT_IN}
+        # Only a column of exactly its name feeds a built-in property: `owner` does not mean `_owner`.
+        plain = {name: prop for name, prop in known.items() if batch.is_edges or name not in BUILT_IN_PROPERTIES}
         for column, cells in batch.columns.items():
-            if cells.count(None) == len(cells):
+            if is_empty(cells):
                 continue
             if column.name in _OWN:
                 bound.own[column.name] = self._read(batch, column, _OWN[column.name], bound)

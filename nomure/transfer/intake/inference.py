@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 
 from nomure.errors import BadInput, SchemaError
 from nomure.model.names import is_name, upper
+from nomure.model.scalars import show
 from nomure.model.sdl import read_schema
 from nomure.transfer import names
-from nomure.transfer.batches import OWN_COLUMNS, Batch
+from nomure.transfer.batches import OWN_COLUMNS, Batch, is_empty
 from nomure.transfer.intake import ends
 from nomure.transfer.intake.staging import Staging
 from nomure.transfer.spelling.kinds import Kinds
@@ -44,7 +45,8 @@ def infer(staging: Staging) -> tuple[str, list[str]]:
         label = batch.shape.label
         _observe(staging, types.setdefault(names.fold(label), _Draft(label)), batch)
     if not types:
-        raise BadInput("These files hold no nodes, and the graph has no schema. Give the files of the nodes too.")
+        advice = "Give the files of the nodes too." if staging.edges.count else "Are they empty?"
+        raise BadInput(f"These files hold no nodes to infer a schema from. {advice}")
     edges: dict[tuple[str, str], _Draft] = {}
     for _, batch in staging.edges:
         label = batch.shape.label
@@ -62,6 +64,9 @@ def infer(staging: Staging) -> tuple[str, list[str]]:
             _observe(
                 staging, edges[source, names.fold(label)], batch if len(rows) == len(sources) else batch.take(rows)
             )
+    for source, label in edges:  # an empty list, where other rows list nodes, is no property
+        if label in types[source].properties and not types[source].properties[label][1].has_values:
+            del types[source].properties[label]
     # The order of the files does not matter, and a short name, which others may be generated from, is kept first.
     drafts = sorted(types.values(), key=lambda draft: (len(draft.name), draft.name))
     drafts += sorted(edges.values(), key=lambda draft: (draft.name, draft.source and draft.source.name))
@@ -80,7 +85,7 @@ def _labels(staging: Staging, space: str, ids: Sequence[str]) -> list[str | None
 
 def _observe(staging: Staging, draft: _Draft, batch: Batch) -> None:
     for column, cells in batch.columns.items():
-        if column.name not in OWN_COLUMNS and cells.count(None) < len(cells):
+        if column.name not in OWN_COLUMNS and not is_empty(cells):
             name = staging.distinct_name(batch, column)
             _, kinds = draft.properties.setdefault(names.fold(name), (name, Kinds()))
             kinds.observe(column, cells, staging.habits.style(batch.file, column))
@@ -149,7 +154,9 @@ def _notes(drafts: list[_Draft]) -> Iterator[str]:
         path = f"{draft.source.name}.{draft.name}" if draft.source else draft.name
         if draft.attempt or not is_name(draft.label):
             yield f"The label {draft.label!r} became {path}."
-        for column, _ in draft.properties.values():
+        for column, kinds in draft.properties.values():
             name = _property_name(column)
+            if kinds.spoiler is not None:
+                yield f"{name} of {path} stays text because of {show(kinds.spoiler)}. If that means no value, give --null."
             if not is_name(column) or names.fold(name) != names.fold(column):
                 yield f"The column {column!r} became the property {name} of {path}."

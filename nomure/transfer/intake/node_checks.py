@@ -14,7 +14,7 @@ from nomure.layout.tuples import number
 from nomure.model.scalars import show
 from nomure.model.schema import EXTERNAL_ID, EdgeField, Index, NodeType, unknown
 from nomure.transfer import names
-from nomure.transfer.batches import ANY_SPACE, ARCHIVED, Batch, Column, Shape, pick
+from nomure.transfer.batches import ANY_SPACE, ARCHIVED, Batch, Column, Shape, is_empty, pick
 from nomure.transfer.formats.tables import split_list
 from nomure.transfer.intake import binding
 from nomure.transfer.intake.binding import Binder, Bound
@@ -118,7 +118,7 @@ class NodeChecks:
         for row, uid in found.items():
             plan.uids[first + row], plan.stored[first + row] = uid, True
         compared = [row for row in found if row not in ours]
-        props = [prop for name, prop in node_type.properties.items() if any(v is not None for v in bound.values[name])]
+        props = [prop for name, prop in node_type.properties.items() if not is_empty(bound.values[name])]
         stored = plan.ask([found[row] for row in compared], lambda session, uids: columns.rows(session, props, uids))
         for row, values in zip(compared, stored, strict=True):
             for prop in props:
@@ -130,7 +130,7 @@ class NodeChecks:
                     bound.faults.setdefault(row, (bound.titles.get(prop.name), message))
 
     def _claim(self, first: int, node_type: NodeType, bound: Bound, values: bulk.Columns, new: list[int]) -> None:
-        unique = [index for index in node_type.indexes if index.unique]
+        unique = [index for index in node_type.indexes if index.unique and index.ready]
         claims = [bulk.unique_keys(self._plan.database.keys, index, values) for index in unique]
         clash = partial(_clash, node_type, bound, values)
         for index, keys in zip(unique, claims, strict=True) if self._plan.is_populated(node_type) else ():

@@ -17,7 +17,9 @@ class Spool:
         handle = self._end
         try:
             self._file.seek(handle)
-            pickle.dump(value, self._file, pickle.HIGHEST_PROTOCOL)
+            pickler = pickle.Pickler(self._file, pickle.HIGHEST_PROTOCOL)
+            pickler.fast = True  # no memo of shared objects, which costs more than the writing; rows have no cycles
+            pickler.dump(value)
             self._file.flush()
         except OSError as error:
             folder = tempfile.gettempdir()

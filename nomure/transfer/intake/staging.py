@@ -12,7 +12,7 @@ from typing import Any
 
 from nomure.model.schema import Model
 from nomure.transfer import names
-from nomure.transfer.batches import BATCH_ROWS, Batch, Collector, Column, Problem, Shape
+from nomure.transfer.batches import BATCH_ROWS, Batch, Collector, Column, Problem, Shape, is_empty
 from nomure.transfer.intake.problems import Problems
 from nomure.transfer.intake.spool import Spool
 from nomure.transfer.options import ReadOptions
@@ -138,7 +138,7 @@ class Staging:
 
     def _says(self, batch: Batch, column: Column, cells: Sequence[Any]) -> bool:
         folded = names.fold(column.name)
-        if folded in self._dropped or cells.count(None) == len(cells):
+        if folded in self._dropped or is_empty(cells):
             return False
         repeats_id = folded in ("id", "externalid") and batch.shape.named and not batch.is_edges
         return not (repeats_id and list(map(str, cells)) == list(batch.ids))

@@ -126,7 +126,8 @@ class CellReader:
 
     def _whole(self, text: str) -> int:
         style = self._style
-        number = Decimal(numbers.read(text, style.mark_for(text), style.forced_decimal, whole=True))
+        mark = style.decimal if text.endswith(".000") else style.mark_for(text)  # whole either way, so in doubt
+        number = Decimal(numbers.read(text, mark, style.forced_decimal, whole=True))
         if number != number.to_integral_value():
             raise BadInput(f"{show(text)} is not a whole number.")
         if number.adjusted() > 18:

@@ -11,12 +11,13 @@ from nomure.transfer.options import ReadOptions
 
 _SURE = {
     "point": r"[+-]?(?:\d+(?:,\d{3})*\.(?:\d{1,2}|\d{4,})|(?:0|\d{4,}|\d+(?:,\d{3})+)\.\d{3}|\d{1,3}(?:,\d{3}){2,})$",
-    "comma": r"[+-]?(?:\d+(?:\.\d{3})*,(?:\d{1,2}|\d{4,})|(?:0|\d{4,}|\d+(?:\.\d{3})+),\d{3}|\d{1,3}(?:\.\d{3}){2,})$",
+    "comma": r"[+-]?(?:\d+(?:\.\d{3})*,(?:\d{1,2}|\d{4,})|(?:0|\d{4,}|\d+(?:\.\d{3})+),\d{3})$",
+    "dotted": r"[+-]?\d{1,3}(?:\.\d{3}){2,}$",  # a number with a decimal comma, unless it is an address or a version
     "day-first": r"(?:1[3-9]|2\d|3[01])[-/.] ?(?:0?[1-9]|1[0-2])[-/.] ?\d{4}\b",
     "month-first": r"(?:0?[1-9]|1[0-2])[-/.] ?(?:1[3-9]|2\d|3[01])[-/.] ?\d{4}\b",
 }
 _SIGNS = {style: re.compile("\n" + pattern, re.MULTILINE) for style, pattern in _SURE.items()}
-_NEEDS = {"point": ".,", "comma": ".,", "day-first": "-/.", "month-first": "-/."}
+_NEEDS = {"point": ".,", "comma": ",", "dotted": ".", "day-first": "-/.", "month-first": "-/."}
 
 
 class Style(NamedTuple):
@@ -56,7 +57,7 @@ class Habits:
         decimal = self._options.decimal or _settled({"point", "comma"}, own, beside)
         dates = self._options.dates or _settled({"day-first", "month-first"}, own, beside)
         # With no sign of a decimal comma, 1.234 is what it seems, though 1,234 stays in doubt.
-        points = decimal is None and file not in self._semicolon_files and "comma" not in own
+        points = decimal is None and file not in self._semicolon_files and not own & {"comma", "dotted"}
         return Style(decimal, dates, self._options.decimal is not None, self._options.dates is not None, points)
 
 

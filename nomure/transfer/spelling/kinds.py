@@ -8,7 +8,7 @@ from typing import Any
 
 from nomure.errors import BadInput
 from nomure.model.scalars import BIG_INT_RANGE, INT_RANGE
-from nomure.transfer.batches import Column
+from nomure.transfer.batches import Column, is_empty
 from nomure.transfer.spelling import dates, numbers
 from nomure.transfer.spelling.habits import Style, texts
 
@@ -16,6 +16,7 @@ _NARROWEST_FIRST = ("Boolean", "Int", "BigInt", "Float", "Date", "DateTime", "Ti
 _TEXT = frozenset({"String"})
 _SMALL = _TEXT | {"Int", "BigInt", "Float"}
 _SMALL_INTEGERS = re.compile(r"(?:(?:0|-?[1-9][0-9]{0,8})\n)*+")
+_ADDRESS = re.compile(r"[0-9]{1,3}(\.[12][0-9][0-9]){3}")
 _MOMENTS = {"Date", "DateTime", "Time"}
 # What a declared type may become, where other values or other files need more room.
 _WIDER = {
@@ -37,6 +38,7 @@ class Kinds:
     has_null_items: bool = False
     has_values: bool = False  # an empty list is none
     is_declared: bool = False
+    spoiler: str | None = None  # a value that made text of a column whose other values are not
 
     def observe(self, column: Column, cells: Sequence[Any], style: Style) -> None:
         self.is_list |= column.many
@@ -46,7 +48,7 @@ class Kinds:
             self.is_declared = True
             self.fitting &= _WIDER[column.kind]
         if column.kind in ("String", "Boolean", "Float", "DateTime", "Time") or self.fitting <= {"String", "JSON"}:
-            self.has_values = self.has_values or any(cell is not None for cell in cells)
+            self.has_values = self.has_values or not is_empty(cells)
             return
         distinct = texts(column, cells)
         self.has_values |= bool(distinct)
@@ -63,6 +65,8 @@ class Kinds:
             elif column.kind != "Date" and re.fullmatch(r"\s*-?[0-9]{19,}\s*", text):
                 self.fitting &= _TEXT
             if self.fitting <= {"String", "JSON"}:
+                if column.kind is None and not column.native:
+                    self.spoiler = _spoiler(cells, style)
                 return
 
     def _observe_json(self, cells: Iterable[Any]) -> None:
@@ -88,6 +92,15 @@ class Kinds:
         return f"[{scalar}]" if self.has_null_items else f"[{scalar}!]"
 
 
+def _spoiler(cells: Sequence[Any], style: Style) -> str | None:
+    """The first text among cells that are mostly numbers, dates or Booleans."""
+    filled = list(filter(None, cells))
+    sample = filled[:: len(filled) // 50 + 1]
+    if 2 * sum(_of_text(text, style) != _TEXT for text in sample) <= len(sample):
+        return None
+    return next((text for text in filled if _of_text(text, style) == _TEXT), None)
+
+
 def _of_integer(number: int) -> set[str]:
     fits = {"Int": number in INT_RANGE, "BigInt": number in BIG_INT_RANGE, "Float": abs(number) <= 2**53}
     return {kind for kind, yes in fits.items() if yes}
@@ -107,8 +120,8 @@ def _of_text(text: str, style: Style) -> frozenset[str]:
         return _TEXT | {"Boolean"}
     if len(text) < 400 and numbers.is_written_as_number(text) and (found := numbers.readings(text)):
         mark = style.mark_for(text)
-        if mark not in found and (style.forced_decimal or text.count(".") > 1):  # 10.100.200 may be a version
-            return _TEXT
+        if (mark not in found and (style.forced_decimal or text.count(".") > 1)) or _ADDRESS.fullmatch(text):
+            return _TEXT  # with no sign of decimal commas, 10.100.200 may be a version
         fitting = [_of_number(plain, text) for plain in ([found[mark]] if mark in found else found.values())]
         return _TEXT | set.intersection(*fitting)
     try:
