@@ -10,8 +10,9 @@ from pathlib import Path
 
 import lmdb
 
-from nomure.errors import NomureError, Unavailable
+from nomure.errors import LimitExceeded, NomureError, Unavailable
 from nomure.store.metering import closed
+from nomure.store.protocol import MAX_KEY_BYTES
 
 DATA_FILE = "data.mdb"
 _LARGE_MAP = 2**38  # only address space: the file grows with the data
@@ -129,6 +130,8 @@ def translate(error: Exception) -> NomureError:
         return Unavailable("The database's disk is full. Nothing was stored and the data is intact: free some space.")
     if code == errno.EIO:  # also how LMDB reports a write that was cut short
         return Unavailable("The database's disk is full or failing. Nothing was stored: free some space, or check it.")
+    if isinstance(error, lmdb.BadValsizeError):
+        return LimitExceeded(f"A stored key must have from 1 to {MAX_KEY_BYTES} bytes.")
     if isinstance(error, lmdb.ReadersFullError):
         return Unavailable(f"The database has {_MAX_READERS:,} reads open at once, which is the most. Try again.")
     if isinstance(error, lmdb.CorruptedError | lmdb.PageNotFoundError | lmdb.InvalidError):

@@ -44,7 +44,7 @@ class LmdbTransaction(MeteredTransaction):
             raise self._fail(error) from None
         self.round_trips += 1
         self.keys_read += len(values)
-        if self._limits and not snapshot:
+        if self._limits and not snapshot and not self._unlimited:
             self._charge_keys(keys)
         return values
 
@@ -82,7 +82,7 @@ class LmdbTransaction(MeteredTransaction):
             raise self._fail(error) from None
         self.round_trips += 1
         self.keys_read += count
-        if self._limits and not snapshot:
+        if self._limits and not snapshot and not self._unlimited:
             self._charge_ranges(ranges)
         return found
 

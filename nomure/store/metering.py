@@ -55,10 +55,13 @@ class MeteredTransaction(ABC):
         batch = rows if isinstance(rows, list) else list(rows)
         if not batch:
             return
-        keys, values = list(map(len, map(_key, batch))), list(map(len, map(_value, batch)))
-        if max(keys) > MAX_KEY_BYTES or max(values) > MAX_VALUE_BYTES or 0 in keys:
-            raise _bad_size(min(keys) and max(keys), max(values))
-        self._charge(3 * sum(keys) + sum(values) + WRITE_OVERHEAD * len(batch))
+        if self._unlimited and max(map(len, map(_value, batch))) <= MAX_VALUE_BYTES:
+            self._charge(0)  # only LMDB lifts the limit, and it refuses a bad key by itself
+        else:
+            keys, values = list(map(len, map(_key, batch))), list(map(len, map(_value, batch)))
+            if max(keys) > MAX_KEY_BYTES or max(values) > MAX_VALUE_BYTES or 0 in keys:
+                raise _bad_size(min(keys) and max(keys), max(values))
+            self._charge(3 * sum(keys) + sum(values) + WRITE_OVERHEAD * len(batch))
         self._set_many(batch)
 
     def clear(self, key: bytes) -> None:

@@ -49,7 +49,10 @@ class Transaction(Protocol):
         """
 
     def lift_size_limit(self) -> None:
-        """For bulk loads: an embedded store drops `max_transaction_bytes` for this transaction. A cluster cannot."""
+        """For bulk loads: an embedded store drops `max_transaction_bytes` for this transaction. A cluster cannot.
+
+        Where the limit is dropped, `bytes_written` no longer counts batches.
+        """
 
 
 class Store(Protocol):

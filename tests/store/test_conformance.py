@@ -142,6 +142,9 @@ def test_only_an_embedded_store_lifts_the_size_limit_and_only_for_one_transactio
         assert get(store, prefix) == (bytes(500) if store.embedded else None)
         with pytest.raises(LimitExceeded):
             store.write(lambda tx: tx.set(prefix, bytes(500)))
+        for row, limit in [((prefix.ljust(512), b""), "511"), ((prefix, bytes(100_001)), "100,000")]:
+            with pytest.raises(LimitExceeded, match=limit):
+                store.write(lambda tx, row=row: (tx.lift_size_limit(), tx.set_many([row])))
 
 
 @pytest.mark.parametrize("name", [*WRITES, "largest values", "get_many"])
