@@ -22,6 +22,10 @@ class FieldDeclaration:
     directives: list[ast.DirectiveNode]
 
     @property
+    def marks(self) -> set[str]:
+        return {directive.name.value for directive in self.directives}
+
+    @property
     def written(self) -> str:
         inner = f"[{self.type_name}{'!' * self.items_required}]" if self.is_list else self.type_name
         return inner + "!" * self.required
@@ -61,6 +65,8 @@ def read_declarations(source: SchemaSource) -> dict[str, Declaration]:
         _read_fields(source, declaration, found)
     for declaration in found.values():
         _inherit(source, declaration, found)
+    for declaration in found.values():
+        _check_deprecations(source, declaration, found)
     return found
 
 
@@ -88,6 +94,7 @@ def _read_fields(source: SchemaSource, declaration: Declaration, known: dict[str
             if declared.written not in _BUILT_IN[name]:
                 fix = f"Write {name}: {_BUILT_IN[name][0]}, or keep your own value in externalId or another field."
                 raise source.error(node, f"Every node has its own {name}.", fix)
+            source.directives(declared.directives, "a built-in field")
         elif name in _FILTER_WORDS or name.startswith("__") or name in ("_extra", "_owner", "_group", "_mode"):
             raise source.error(node, f"The field name {name} is reserved.", "Rename the field.")
         else:
@@ -131,5 +138,14 @@ def _inherit(source: SchemaSource, declaration: Declaration, known: dict[str, De
                 raise source.error(
                     own.node if own else declaration.node, problem, f"Write {wanted.name}: {wanted.written}"
                 )
-            present = {directive.name.value for directive in own.directives}
+            present = own.marks
             own.directives += [directive for directive in wanted.directives if directive.name.value not in present]
+
+
+def _check_deprecations(source: SchemaSource, declaration: Declaration, known: dict[str, Declaration]) -> None:
+    for name in declaration.interfaces:
+        for wanted in known[name].fields.values():
+            own = declaration.fields[wanted.name]
+            if "deprecated" in own.marks - wanted.marks:
+                problem = f"{declaration.name}.{own.name} is deprecated, but its interface's field is not."
+                raise source.error(own.node, problem, f"Put @deprecated on {name}.{own.name}.")

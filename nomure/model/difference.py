@@ -155,7 +155,7 @@ def _field(old: Property | EdgeField | None, new: Property | EdgeField | None) -
     default = new.default if isinstance(new, Property) else None
     demanded = f"Writes must give {new.path}." if new and new.required and default is None else None
     if new and not old:
-        filled = f" What exists already gets {_json(default)}." if new.required and default is not None else ""
+        filled = f" What exists already reads it as {_json(default)}." if new.required and default is not None else ""
         yield Difference(f"Add {new.path}: {new.written}.{filled}", demanded)
     elif old and not new:
         yield Difference(f"Drop {old.path}: {old.written}.", f"{old.path} is gone from the API.")

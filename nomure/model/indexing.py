@@ -69,7 +69,7 @@ class Indexer:
         )
 
     def _kind(self, field: FieldDeclaration, prop: Property) -> str | None:
-        marks = {directive.name.value for directive in field.directives}
+        marks = field.marks
         asked = marks & {"unique", "index"}
         if asked and "unindexed" in marks:
             raise self.source.error(field.node, f"@unindexed contradicts @{min(asked)}.", "Remove one of them.")

@@ -99,4 +99,5 @@ def refuse_clashes(source: SchemaSource, declarations: dict[str, Declaration], m
             if first != purpose:
                 fix = 'Add @plural(name: "...").' if "the plural of" in first + purpose else "Rename the type or field."
                 problem = f"The {space} name {generated} is needed twice: for {first} and for {purpose}."
-                raise source.error(declaration.node, problem, fix)
+                field = declaration.fields.get(generated) if space.startswith("field") else None
+                raise source.error(field.node if field else declaration.node, problem, fix)

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Integral, Real
 from typing import Any
 
 from nomure.errors import BadInput
@@ -48,7 +49,10 @@ class Scalar:
 
 def show(value: Any) -> str:
     """A value for a message, cut short."""
-    text = repr(value.value if isinstance(value, enum.Enum) else value)
+    try:
+        text = repr(value.value if isinstance(value, enum.Enum) else value)
+    except (ValueError, RecursionError):  # thousands of digits or of levels
+        return "This huge value"
     return text if len(text) <= 60 else text[:57] + "..."
 
 
@@ -68,13 +72,15 @@ def _string(value: Any) -> str:
 
 
 def _id(value: Any) -> str:
-    return str(value) if type(value) is int else _string(value)
+    return str(value) if type(value) is int and value.bit_length() <= 256 else _string(value)
 
 
 def _whole(value: Any) -> int | None:
     if isinstance(value, float):
         return int(value) if value.is_integer() and abs(value) < 2**53 else None
-    return int(value) if isinstance(value, int) and not isinstance(value, bool) else None
+    if type(value) is int:
+        return value
+    return int(value) if isinstance(value, Integral) and not isinstance(value, bool) else None  # NumPy's, for one
 
 
 def _int(value: Any) -> int:
@@ -94,9 +100,12 @@ def _big_int(value: Any) -> str:
 
 
 def _float(value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= 1.7976931348623157e308:
-        raise _refuse(value, "a finite Float")
-    return float(value)
+    try:
+        if (type(value) is float or (isinstance(value, Real) and not isinstance(value, bool))) and math.isfinite(value):
+            return float(value)
+    except OverflowError:
+        pass
+    raise _refuse(value, "a finite Float")
 
 
 def _boolean(value: Any) -> bool:
@@ -120,7 +129,7 @@ def _in_utc(moment: dt.datetime) -> dt.datetime:
 
 def _time(value: Any) -> str:
     try:
-        time = value if isinstance(value, dt.time) else dt.time.fromisoformat(value)
+        time = value if isinstance(value, dt.time) else dt.time.fromisoformat(str.upper(value))
     except (TypeError, ValueError):
         raise _refuse(value, "a Time such as 12:30:00") from None
     return _in_utc(dt.datetime.combine(dt.date(2000, 1, 2), time)).time().isoformat()
@@ -128,7 +137,8 @@ def _time(value: Any) -> str:
 
 def _date_time(value: Any) -> str:
     try:
-        return _in_utc(value if isinstance(value, dt.datetime) else dt.datetime.fromisoformat(value)).isoformat() + "Z"
+        moment = value if isinstance(value, dt.datetime) else dt.datetime.fromisoformat(str.upper(value))
+        return _in_utc(moment).isoformat() + "Z"
     except (TypeError, ValueError, OverflowError):
         raise _refuse(value, "a DateTime such as 2024-06-01T12:30:00Z") from None
 
@@ -170,7 +180,7 @@ def enum_scalar(name: str, values: dict[str, str | None], description: str | Non
         text = value.value if isinstance(value, enum.Enum) else value
         if not isinstance(text, str) or text not in values:
             raise _refuse(value, f"a {name} ({', '.join(values)})")
-        return text
+        return _string(text)
 
     return Scalar(name, parse, description=description, values=values)
 

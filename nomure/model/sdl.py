@@ -70,6 +70,8 @@ class _Reader:
         node, name, about = declaration.node, declaration.name, description(declaration.node)
         if isinstance(node, ast.EnumTypeDefinitionNode):
             self.source.directives(node.directives, "a union or an enum")
+            for value in node.values or ():
+                self.source.directives(value.directives, "an enum's value")
             values = {value.name.value: description(value) for value in node.values or ()}
             if not values or len(values) != len(node.values or ()) or any(v.startswith("__") for v in values):
                 raise self.source.error(node, f"The values of {name} are not valid.", "Give it distinct, plain names.")
@@ -112,7 +114,8 @@ class _Reader:
         for named in getattr(declaration.node, "types", None) or ():
             member = shapes.get(named.name.value)
             if not isinstance(member, NodeType) or member in shape.members:
-                fix = suggest(named.name.value, shapes, "A union lists each of its node types once.")
+                others = [name for name in shapes if name != named.name.value]
+                fix = suggest(named.name.value, others, "A union lists each of its node types once.")
                 raise self.source.error(named, f"{named.name.value} cannot be a member of {shape.name}.", fix)
             shape.members.append(member)
         number = shape.id if isinstance(shape, NodeType) else None

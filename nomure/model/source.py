@@ -1,6 +1,7 @@
 """SDL text as syntax: its definitions, their directives, and errors that point at a line."""
 
 import difflib
+import re
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -28,7 +29,10 @@ PLACES: dict[str, dict[str, Any]] = {
     | _RENAMED
     | _DEPRECATED,
     "a union or an enum": _RENAMED,
+    "an enum's value": _DEPRECATED,
+    "a built-in field": {"unique": {}, "index": {}},  # true of id and externalId anyway
 }
+_NEWLINE = re.compile(r"\r\n?|\n")
 _KINDS: dict[type, str] = {str: "a string", list: "a list of field names"}
 
 
@@ -54,10 +58,10 @@ class SchemaSource:
         return self._error_at(place.loc.start if place.loc else 0, problem, fix)
 
     def _error_at(self, offset: int, problem: str, fix: str) -> SchemaError:
-        start = self.sdl.rfind("\n", 0, offset) + 1
-        line, column = self.sdl.count("\n", 0, offset) + 1, offset - start
+        before = _NEWLINE.split(self.sdl[:offset])
+        line, column = len(before), len(before[-1])
         left = max(0, column - 80)
-        text = self.sdl[start:].partition("\n")[0].rstrip()[left : left + 160].replace("\t", " ")
+        text = _NEWLINE.split(self.sdl)[line - 1].rstrip()[left : left + 160].replace("\t", " ")
         return SchemaError(
             f"{self.file}:{line}:{column + 1}: {problem}\n    {text}\n    {' ' * (column - left)}^\nFix: {fix}"
         )
@@ -76,6 +80,8 @@ class SchemaSource:
         values = {}
         for argument in directive.arguments or ():
             key, value = argument.name.value, value_from_ast_untyped(argument.value)
+            if key in values:
+                raise self.error(argument, f"The argument {key} stands here twice.", "Remove one.")
             if key not in kinds:
                 fix = suggest(key, kinds, f"On {place} it takes {', '.join(kinds) or 'no arguments'}.")
                 raise self.error(argument, f"@{name} has no argument {key}.", fix)

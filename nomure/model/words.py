@@ -8,9 +8,12 @@ from functools import cache
 import Stemmer
 import stop_words
 
-_ACCENTS = re.compile("[\u0300-\u036f]")
-# A word is letters and digits with their combining marks (the Indic blocks are full of them) and inner apostrophes.
-_LETTER = r"(?:[^\W_]|[\u0300-\u036f\u0900-\u0963\u0966-\u0dff])"
+# Accents, Hebrew and Arabic vowel points, and soft hyphens. The Cyrillic short i is a letter of its own, and stays.
+_ACCENTS = re.compile(
+    "(?!(?<=\u0438)\u0306)[\u0300-\u036f\u00ad\u0591-\u05bd\u05bf\u05c1\u05c2\u05c7\u064b-\u0652\u0670]"
+)
+# A word is letters and digits with their combining marks (Indic scripts and Thai have many) and inner apostrophes.
+_LETTER = r"(?:[^\W_]|[\u0300-\u036f\u0900-\u0963\u0966-\u0dff\u0e31-\u0e3a\u0e47-\u0e4e])"
 _WORD = re.compile(rf"{_LETTER}+(?:'{_LETTER}+)*")
 _UNACCENTED = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ħ": "h", "ı": "i", "æ": "ae", "œ": "oe", "’": "'"})
 _stemmers = threading.local()  # a stemmer keeps state between calls
