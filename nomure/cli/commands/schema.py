@@ -11,7 +11,7 @@ import typer
 
 import nomure
 from nomure.cli.options import DEFAULT_DB, DEFAULT_GRAPH, Db, GraphName
-from nomure.errors import BadInput
+from nomure.errors import BadInput, NotFound
 
 File = Annotated[Path, typer.Argument(help="The new schema, in GraphQL SDL.", show_default=False)]
 _LINE_SECONDS = 1.0
@@ -28,7 +28,7 @@ def show(db: Db = DEFAULT_DB, graph: GraphName = DEFAULT_GRAPH) -> None:
     """Print the schema that is in force. A change that is under way is noted on standard error."""
     from nomure.graph.evolution.changing import status
 
-    with nomure.open(db, graph=graph) as opened:
+    with nomure.open(db, graph=graph, create=False) as opened:
         sdl, remark = status(opened.database)
     if not sdl:
         raise BadInput("This graph has no schema yet. Give it one with `nomure schema apply FILE`.")
@@ -40,11 +40,17 @@ def show(db: Db = DEFAULT_DB, graph: GraphName = DEFAULT_GRAPH) -> None:
 
 def plan(file: File, db: Db = DEFAULT_DB, graph: GraphName = DEFAULT_GRAPH) -> None:
     """Say what applying FILE would change, check, build, break and lose. It changes nothing."""
-    from nomure.graph.evolution.changing import plan_schema
+    from nomure.graph.evolution.plan import first_plan
+    from nomure.handle import read_sdl
 
-    sdl = _read(file)
-    with nomure.open(db, graph=graph) as opened:
-        typer.echo(plan_schema(opened.database, sdl, str(file)))
+    try:
+        opened = nomure.open(db, graph=graph, create=False)
+    except NotFound:
+        typer.echo(first_plan(*read_sdl(file)))
+        typer.echo(f"There is no database at {db} yet, so this would be its first schema.", err=True)
+    else:
+        with opened:
+            typer.echo(opened.plan_schema(file))
 
 
 def apply(
@@ -57,25 +63,17 @@ def apply(
 ) -> None:
     """Make FILE the schema. Running servers take it up at their next transaction."""
     from nomure.graph.evolution.changing import apply_schema
+    from nomure.handle import read_sdl
 
-    sdl = _read(file)
+    sdl, name = read_sdl(file)
     with nomure.open(db, graph=graph) as opened, _progress() as progress:
         try:
-            done = apply_schema(opened.database, sdl, str(file), allow_data_loss=allow_data_loss, progress=progress)
+            done = apply_schema(opened.database, sdl, name, allow_data_loss=allow_data_loss, progress=progress)
         except KeyboardInterrupt:
             typer.echo("Interrupted. If the change has begun, a server or this command will finish it.", err=True)
             raise
     typer.echo(done)
     typer.echo(f"{file} is in force.", err=True)
-
-
-def _read(file: Path) -> str:
-    try:
-        return file.read_text(encoding="utf-8-sig")
-    except OSError as error:
-        raise BadInput(f"Cannot read {file}: {error.strerror}.") from None
-    except UnicodeDecodeError:
-        raise BadInput(f"{file} is not UTF-8. Save it in that encoding.") from None
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from nomure.errors import LimitExceeded, SchemaError
 from nomure.graph import catalogue, jobs
 from nomure.graph.database import Database
-from nomure.graph.evolution import rules, stages
+from nomure.graph.evolution import stages
 from nomure.graph.evolution.plan import SchemaPlan, make_plan, require_version
 from nomure.graph.runner import JobRunner
 from nomure.graph.session import Session
@@ -20,10 +20,8 @@ _PAUSE_SECONDS = 0.002  # between steps, so that requests get the embedded store
 
 
 def install(database: Database) -> None:
-    """Make `database` take up changes that others began, and make its writers keep their rules."""
+    """Make `database` take up changes that others began."""
     database.jobs.kinds[stages.KIND] = stages.Stepper()
-    if rules.keep_rules not in database.hooks:
-        database.hooks.append(rules.keep_rules)
 
 
 def plan_schema(database: Database, sdl: str, file: str) -> SchemaPlan:
@@ -62,20 +60,19 @@ def begin_change(database: Database, sdl: str, file: str, *, allow_data_loss: bo
         raise SchemaError("\n  ".join([f"{file} would drop data:", *plan.losses]) + f"\n{stages.ALLOW_DATA_LOSS}")
 
     def begin(session: Session) -> str:
-        require_version(session, version)
         job, now = jobs.load(session, stages.NAME), catalogue.load(session)
+        if (latest := now.coming or now.schema).sdl == coming.sdl:  # perhaps by a twin of this process, just now
+            return latest.change
+        require_version(session, version)
         if job and now.coming and not plan.changes:
             stages.withdraw(session, job)
             return now.coming.change
-        if job and not now.coming and not plan.changes:
-            return str(job.state["change"])
         if job or now.schema != stored.schema:
             raise SchemaError(
                 "Another change of the schema is under way; `nomure schema show` tells how far it is. Wait for it, "
                 "finish it by applying its schema again, or withdraw it by applying the schema that is in force."
             )
-        if coming.sdl != stored.schema.sdl:
-            stages.begin(session, coming, transition, allow_data_loss)
+        stages.begin(session, coming, transition, allow_data_loss)
         return coming.change
 
     return plan, database.write(begin)

@@ -10,7 +10,8 @@ from nomure.graph.evolution import rules
 from nomure.graph.evolution.walks import Walk
 from nomure.graph.session import Session
 from nomure.model.difference import differences, index_name
-from nomure.model.schema import NodeType, Rule
+from nomure.model.schema import Model, NodeType, Rule
+from nomure.model.sdl import read_schema
 from nomure.model.transition import Transition, holders, noun
 
 _COUNTED, _STRETCH = 20_000, 500  # a plan reads at most this many keys to size each loss
@@ -40,6 +41,10 @@ class SchemaPlan:
             return "No changes: the schema means the same as the stored one."
         texts = ["\n  ".join([f"{heading}:", *lines]) for heading, lines in sections.items() if lines]
         return "\n\n".join(texts + ["No data is lost."] * (not self.losses and not self.possible_losses))
+
+
+def first_plan(sdl: str, file: str) -> SchemaPlan:
+    return SchemaPlan(changes=[difference.text for difference in differences(Model(), read_schema(sdl, file))])
 
 
 def make_plan(database: Database, version: int, transition: Transition) -> SchemaPlan:

@@ -9,7 +9,7 @@ from nomure.graph import columns, nodes, shelves, stored_edges
 from nomure.graph.evolution.walks import Walk
 from nomure.graph.session import Session
 from nomure.graph.shelves import State
-from nomure.graph.stored_edges import StoredEdge
+from nomure.graph.stored_edges import Ends, StoredEdge
 from nomure.layout.nodes import UID, type_of
 from nomure.model.scalars import show
 from nomure.model.schema import EdgeField, NodeType, Relation, Rule
@@ -75,42 +75,50 @@ def _offending_edges(rule: Rule, edges: Sequence[StoredEdge]) -> list[Offender]:
 
 
 def keep_rules(session: Session) -> None:
-    """Refuse a write that breaks a coming rule. Only what it wrote counts: an offender may still be mended bit by bit.
+    """Refuse a write that breaks a coming rule. Only what it wrote counts, so an offender may be mended bit by bit.
 
-    The rest is kept where the schema's own rules are: unique keys by their indexes, and to-one fields through
-    `Model.to_one_fields`.
+    Coming unique keys need nothing here: writers claim their values like those of any other.
     """
     for rule in session.model.rules:
-        if isinstance(rule.holder, NodeType):
-            offenders = _offending_nodes(session, rule, _written_nodes(session, rule, rule.holder))
-        else:
-            offenders = _offending_edges(rule, _written_edges(session, rule.holder))
-        if offenders:
+        if _is_broken(session, rule):
             error = CardinalityViolation if rule.edge else BadInput
             raise error(f"The schema is being changed, and this write breaks a rule of the new one: {rule.text}.")
 
 
-def _written_nodes(session: Session, rule: Rule, node_type: NodeType) -> list[bytes]:
-    written = {uid for uid, edge in session.required if edge is rule.edge}
-    for change in session.changes:
-        kind = change["kind"]
-        if change["type"] == node_type.name and (
-            kind == "CREATED"
-            or (kind == "UPDATED" and rule.prop and rule.prop.name in change["properties"])
-            or (kind == "CLEARED" and rule.edge and _clears(node_type.edges[change["field"]], rule.edge))
-        ):
-            written.add(bytes.fromhex(change["id"]))
-    uids = sorted(written)
-    return [uid for uid, record in zip(uids, nodes.records(session, uids), strict=True) if record]
+def _is_broken(session: Session, rule: Rule) -> bool:
+    if isinstance(rule.holder, Relation):
+        return bool(_offending_edges(rule, stored_edges.load(session, _connected(session, rule.holder))))
+    changes = [change for change in session.changes if change["type"] == rule.holder.name]
+    written = [bytes.fromhex(change["id"]) for change in changes if change["kind"] == "CREATED"]
+    if rule.prop:
+        updates = [change for change in changes if change["kind"] == "UPDATED"]
+        written += [bytes.fromhex(change["id"]) for change in updates if rule.prop.name in change["properties"]]
+    if edge := rule.edge:
+        nears = [a if edge.outgoing else b for relation in edge.relations for _, a, b in _connected(session, relation)]
+        written += [uid for uid in nears if type_of(uid) == rule.holder.id]
+        # A writer notes the nodes that lose a required edge, unless they clear the field themselves.
+        bereft = [uid for uid, field in session.required if field is edge]
+        for change in changes:
+            if change["kind"] == "CLEARED" and edge.required and _overlap(rule.holder.edges[change["field"]], edge):
+                bereft.append(bytes.fromhex(change["id"]))
+        bereft = _existing(session, bereft)
+        if not all(map(_up_to_two(session, edge, bereft, rule.ignored).__getitem__, bereft)):
+            return True
+    return bool(_offending_nodes(session, rule, _existing(session, written)))
 
 
-def _clears(cleared: EdgeField, edge: EdgeField) -> bool:
-    return cleared.outgoing == edge.outgoing and not set(cleared.relations).isdisjoint(edge.relations)
+def _existing(session: Session, uids: Sequence[bytes]) -> list[bytes]:
+    distinct = list(dict.fromkeys(uids))
+    return [uid for uid, record in zip(distinct, nodes.records(session, distinct), strict=True) if record]
 
 
-def _written_edges(session: Session, relation: Relation) -> list[StoredEdge]:
-    wanted = ("CONNECTED", relation.source.name, relation.name)
-    connected = [
-        change for change in session.changes if (change["kind"], change["type"], change.get("field")) == wanted
+def _overlap(one: EdgeField, other: EdgeField) -> bool:
+    return one.outgoing == other.outgoing and not set(one.relations).isdisjoint(other.relations)
+
+
+def _connected(session: Session, relation: Relation) -> list[Ends]:
+    return [
+        (relation, bytes.fromhex(change["id"]), bytes.fromhex(change["to"]))
+        for change in session.changes
+        if change["kind"] == "CONNECTED" and (change["type"], change["field"]) == (relation.source.name, relation.name)
     ]
-    return stored_edges.load(session, [(relation, bytes.fromhex(c["id"]), bytes.fromhex(c["to"])) for c in connected])

@@ -23,14 +23,14 @@ from nomure.graph.evolution.walks import Walk
 from nomure.graph.session import Session
 from nomure.layout import counts
 from nomure.model.difference import index_name
-from nomure.model.schema import Index, Model, NodeType, Relation, Rule, held_properties
+from nomure.model.schema import Index, Model, NodeType, Relation, held_properties
 from nomure.model.transition import Transition, holders, noun
 
 KIND = NAME = "schema"  # one name, so one change at a time
 ALLOW_DATA_LOSS = "To drop it, apply the schema with --allow-data-loss (in Python, allow_data_loss=True)."
 _STEP_SECONDS = 0.05  # the embedded store's other writers wait for this long
 
-Task = dict[str, Any]  # "do" is its kind, "says" its description, and "fix" is there if it can refuse the change
+Task = dict[str, Any]  # "do" is its kind and "says" its description; one that can refuse has "fails" and "fix" too
 
 
 def begin(session: Session, coming: StoredSchema, transition: Transition, allow_data_loss: bool) -> None:
@@ -55,26 +55,23 @@ def _tasks_before(transition: Transition, allow_data_loss: bool) -> list[Task]:
     for place, rule in enumerate(transition.checks(allow_data_loss)):
         fix = f"{rule.fix} {ALLOW_DATA_LOSS}".strip() if rule.lost else rule.fix
         tasks.append({"do": "check", "says": f"Check that {rule.text}", "on": names[rule.holder], "rule": place})
-        tasks[-1]["fix"] = fix
+        tasks[-1] |= {"fails": f"It would drop {rule.lost}" if rule.lost else f"It needs that {rule.text}", "fix": fix}
     tasks += sorted(_index_tasks(transition.old, transition.early_indexes, True), key=lambda task: "fix" not in task)
     for name, numbers in transition.rewrites.items():
         tasks.append({"do": "rewrite", "says": f"Convert each {noun(old[name])}", "on": name, "numbers": numbers})
     for rule in transition.cuts:
-        tasks.append({"do": "cut", "says": f"See that {rule.text}", "on": names[rule.holder], "far": _far(rule)})
+        tasks.append({"do": "cut", "says": f"See that {rule.text}", "on": names[rule.holder]})
+        tasks[-1]["far"] = rule.far and rule.far.id
     return tasks
-
-
-def _far(rule: Rule) -> int:
-    return rule.far.id if rule.far else 0
 
 
 def _index_tasks(model: Model, wanted: dict[str, list[Index]], may_refuse: bool = False) -> list[Task]:
     tasks = []
     for name, indexes in wanted.items():
-        says = "Build " + " and ".join(index_name(holders(model)[name], index) for index in indexes)
-        tasks.append({"do": "index", "says": says, "on": name, "numbers": [index.id for index in indexes]})
+        named = " and ".join(index_name(holders(model)[name], index) for index in indexes)
+        tasks.append({"do": "index", "says": f"Build {named}", "on": name, "numbers": [index.id for index in indexes]})
         if may_refuse and any(index.unique or index.terms for index in indexes):
-            tasks[-1]["fix"] = "Update or delete them first."
+            tasks[-1] |= {"fails": f"It cannot build {named}", "fix": "Update or delete them first."}
     return tasks
 
 
@@ -141,6 +138,8 @@ def _advance(session: Session, job: jobs.Job, size: int) -> int:
         job.description, job.done = task["says"], 0
         job.total = _snapshot_count(session, holder) if isinstance(holder, NodeType) else None
     state["examples"] += _work(session, task, walk)
+    if state["examples"] and "fix" not in task:
+        raise SchemaError(f"{task['says']}: {state['examples'][0]}. Update or delete it, and the job goes on.")
     job.done += walk.seen
     job.total = job.total and max(job.total, job.done)
     if walk.cursor is not None and len(state["examples"]) < EXAMPLES:
@@ -148,7 +147,7 @@ def _advance(session: Session, job: jobs.Job, size: int) -> int:
         return size
     if state["examples"]:
         lines = [f"  {example}" for example in state["examples"][:EXAMPLES]]
-        state["refusals"] += [f"{task['says']}: failed. For example:", *lines, f"Fix: {task.get('fix')}"]
+        state["refusals"] += [f"{task['fails']}. For example:", *lines, f"Fix: {task['fix']}"]
     state.update(tasks=state["tasks"][1:], cursor="", examples=[])
     return walk.seen
 

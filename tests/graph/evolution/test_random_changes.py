@@ -19,10 +19,11 @@ from nomure.graph.shelves import State
 from nomure.layout.nodes import UID
 from nomure.limits import Limits
 from nomure.store.opening import open_store
+from tests.faults import faulty_store
 from tests.graph.evolution.drafts import Data, Draft, edited
 
 FIRST_SEED = int(os.environ.get("NOMURE_TEST_SEED", 0))
-SEEDS = int(os.environ.get("NOMURE_TEST_SEEDS", 3))
+SEEDS = int(os.environ.get("NOMURE_TEST_SEEDS", 2))
 LIMITS = Limits(inline_edges=1, compress_above=40)  # so that nodes are often pending
 
 
@@ -67,6 +68,8 @@ class Trial:
             is_cutting = self.coming and any(task["do"] == "cut" for task in waiting[stages.NAME].state["tasks"])
             if self.random.random() < 0.5 and not (is_cutting and self.draft.types.keys() - new.types.keys()):
                 self.write()
+            if self.random.random() < 0.04:
+                assert list(check(self.database)) == []
             self.database.jobs.step(self.random.choice([*waiting, *[stages.NAME] * 20]))
         assert self.coming is None
 
@@ -198,9 +201,8 @@ def exact(held):
     return {key: json.dumps(value, sort_keys=True) for key, value in held.items()}
 
 
-@pytest.mark.parametrize("seed", range(FIRST_SEED, FIRST_SEED + SEEDS))
-def test_the_graph_agrees_with_the_model(db, graph_name, seed):
-    with closing(Database(open_store(db, LIMITS), graph_name, LIMITS, run_jobs=False)) as database:
+def run_trial(store, name, seed):
+    with closing(Database(store, name, LIMITS, run_jobs=False)) as database:
         install(database)
         database.jobs.kinds[stages.KIND] = stages.Stepper(largest=6)
         trial = Trial(database, seed)
@@ -213,3 +215,14 @@ def test_the_graph_agrees_with_the_model(db, graph_name, seed):
                 database.jobs.finish()
                 assert list(check(database)) == []
         assert trial.outcomes["applied"] > 3
+
+
+@pytest.mark.parametrize("seed", range(FIRST_SEED, FIRST_SEED + SEEDS))
+def test_the_graph_agrees_with_the_model(db, graph_name, seed):
+    run_trial(open_store(db, LIMITS), graph_name, seed)
+
+
+def test_it_agrees_when_transactions_fail_and_run_again(tmp_path):
+    store = faulty_store(tmp_path / "db", FIRST_SEED, 0.15, LIMITS)
+    run_trial(store, "default", FIRST_SEED + SEEDS)
+    assert store.injected["unknown, committed"]
