@@ -76,7 +76,10 @@ def create_nodes(
     tx.set_many(rows)
     for index in node_type.indexes:
         entries = _index_rows(session, index, uids, values)
-        if index.unique and any(tx.get_many([key for key, owner in entries if owner])):
+        claims = [key for key, owner in entries if owner] if index.unique else []
+        if len(set(claims)) < len(claims):  # the index is one that a change of the schema has just begun
+            raise UniqueViolation(f"{index.label} has just been made unique, and these files repeat a value of it.")
+        if any(tx.get_many(claims)):
             raise UniqueViolation(f"Another writer has just taken a value of {index.label} that is in these files.")
         entries.sort(key=_KEY)
         tx.set_many(entries)

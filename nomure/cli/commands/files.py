@@ -1,17 +1,15 @@
 """`nomure import` and `nomure export`."""
 
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+import nomure
+from nomure.cli.opening import open_database
 from nomure.cli.options import DEFAULT_DB, DEFAULT_GRAPH, Db, GraphName, SchemaFile
-from nomure.limits import Limits
-
-if TYPE_CHECKING:
-    from nomure.graph.database import Database
 
 _SPELLING = "How the files are written, where they do not show it"
 
@@ -51,11 +49,8 @@ def import_command(
     ] = None,
 ) -> None:
     """Import CSV, JSON Lines or GraphML. With no schema anywhere, one is inferred."""
-    from nomure.transfer.importing import import_files
-
-    with closing(_open(db, graph, create=True)) as database, _progress_bar() as progress:
-        report = import_files(
-            database,
+    with nomure.open(db, graph=graph, run_jobs=False) as opened, _progress_bar() as progress:
+        report = opened.import_files(
             files,
             schema=schema,
             rejects=rejects,
@@ -91,17 +86,9 @@ def export_command(
     """Write the schema, the nodes and the edges to files that `nomure import DIR` and other tools read."""
     from nomure.transfer.exporting import export_graph
 
-    with closing(_open(db, graph, create=False)) as database, _progress_bar() as progress:
+    with open_database(db, graph, create=False) as database, _progress_bar() as progress:
         report = export_graph(database, folder, format, progress=progress)
     _print_counts("Exported", report.nodes, report.edges)
-
-
-def _open(db: str, graph: str, create: bool) -> "Database":
-    from nomure.graph.database import Database
-    from nomure.store.opening import open_store
-
-    limits = Limits()
-    return Database(open_store(db, limits, create), graph, limits, run_jobs=False)
 
 
 @contextmanager

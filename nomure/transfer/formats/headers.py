@@ -51,8 +51,8 @@ def _is_role(typed: re.Match[str]) -> bool:
     return typed["type"].lower() not in ("type", "label") or not typed["name"] or typed["type"].isupper()
 
 
-def lay_out(file: str, stem: str, header: list[str], may_list_edges: bool, is_type: bool) -> Layout:
-    """`is_type` says that the schema has a type named like the file."""
+def lay_out(file: str, stem: str, header: list[str], may_list_edges: bool) -> Layout:
+    """Without `may_list_edges`, only Gremlin's and Neo4j's headers make a file one of edges."""
     roles: dict[str, tuple[int, str]] = {}
     properties: dict[int, Column] = {}
     label = stem
@@ -77,7 +77,7 @@ def lay_out(file: str, stem: str, header: list[str], may_list_edges: bool, is_ty
         layout = _by_roles(file, stem if "start_id" in roles else label, roles)
         layout.properties = properties
     else:
-        layout = _by_name(stem, properties, may_list_edges and not is_type, is_type)
+        layout = _by_name(stem, properties, may_list_edges)
         layout.label_at = roles["label"][0] if roles else layout.label_at
     _tell_apart(layout.properties)
     if roles and (POSITION if layout.target_at is not None else EXTERNAL_ID) in (c.name for c in properties.values()):
@@ -121,10 +121,10 @@ def _by_roles(file: str, label: str, roles: dict[str, tuple[int, str]]) -> Layou
     return Layout(Shape(label, space, target_space), source, target, label_at, drops_edge_ids="id" in roles)
 
 
-def _by_name(stem: str, properties: dict[int, Column], may_list_edges: bool, is_type: bool) -> Layout:
+def _by_name(stem: str, properties: dict[int, Column], may_list_edges: bool) -> Layout:
     names = {index: fold(column.name) for index, column in properties.items()}
     first = {name: index for index, name in reversed(names.items())}
-    if not is_type and "id" not in first and (layout := _ldbc_edges(stem, properties, names)):
+    if may_list_edges and "id" not in first and (layout := _ldbc_edges(stem, properties, names)):
         return layout
     generic = fold(stem) in _GENERIC_STEMS
     for source, target in _EDGE_LISTS:
@@ -157,7 +157,8 @@ def _ldbc_edges(stem: str, properties: dict[int, Column], names: dict[int, str])
             return None
         source_at, target_at = sorted(ends, key=lambda index: names[index] in ("target", "to"))
     else:
-        others = [index for index in keys if index != source_at]
+        # LDBC may name the target after a role or a subtype. A plain table's `session_id` is not meant so.
+        others = [i for i in keys if i != source_at and re.search(r"(\.id|[a-z]Id)$", properties[i].name)]
         found = named_after(target, source_at)
         if found is None and not others:
             values = [index for index, name in names.items() if name in (fold(label), target)]

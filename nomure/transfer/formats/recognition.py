@@ -64,8 +64,9 @@ def _table(
             f"{name}, line {dialect.header_line}: this looks like data, and a header is needed. "
             f"Add a line of column names, or give --header-line {dialect.header_line} if this is one."
         )
-    is_type = names.find_type(model, stem) is not None
-    layout = lay_out(name, stem, dialect.header, may_list_edges=not alone or bool(model.shapes), is_type=is_type)
+    # Edges need nodes from elsewhere, and a file that is named after a type holds its nodes.
+    may_list_edges = names.find_type(model, stem) is None and (not alone or bool(model.shapes))
+    layout = lay_out(name, stem, dialect.header, may_list_edges)
     return TableReader(text, dialect, layout, options)
 
 

@@ -157,6 +157,7 @@ def _notes(drafts: list[_Draft]) -> Iterator[str]:
         for column, kinds in draft.properties.values():
             name = _property_name(column)
             if kinds.spoiler is not None:
-                yield f"{name} of {path} stays text because of {show(kinds.spoiler)}. If that means no value, give --null."
+                odd = show(kinds.spoiler)
+                yield f"{name} of {path} stays text because of {odd}. If that means no value, give --null."
             if not is_name(column) or names.fold(name) != names.fold(column):
                 yield f"The column {column!r} became the property {name} of {path}."

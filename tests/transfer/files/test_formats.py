@@ -122,6 +122,11 @@ def test_a_table_with_from_and_to_alone_is_a_table(local, load):
     assert nodes(local, "Flight") == [{"from": "OSL", "to": "LIM"}]
 
 
+def test_a_table_with_three_words_in_its_name_is_a_table(load):
+    report = load({"user.csv": "id\n1\n", "user_login_history.csv": "user_id,session_id\n1,s\n"})
+    assert (report.nodes, report.edges) == ({"User": 1, "UserLoginHistory": 1}, {})
+
+
 ORDERS = [
     '{"id": 1, "customer": {"id": 7, "name": "Ann", "home": {"city": "Oslo"}}, "items": [{"sku": "a"}, {"sku": "b"}]}',
     '{"id": 2, "customer": {"id": 7, "name": "Ann", "home": {"city": "Oslo"}}, "items": [], "tags": ["x"]}',
