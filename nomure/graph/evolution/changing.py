@@ -3,11 +3,11 @@
 import time
 from collections.abc import Callable
 
-from nomure.errors import LimitExceeded, SchemaError
+from nomure.errors import LimitExceeded, NomureError, SchemaError
 from nomure.graph import catalogue, jobs
 from nomure.graph.database import Database
 from nomure.graph.evolution import stages
-from nomure.graph.evolution.plan import SchemaPlan, make_plan, require_version
+from nomure.graph.evolution.plan import SchemaPlan, make_plan
 from nomure.graph.runner import JobRunner
 from nomure.graph.session import Session
 from nomure.model.difference import differences
@@ -63,7 +63,8 @@ def begin_change(database: Database, sdl: str, file: str, *, allow_data_loss: bo
         job, now = jobs.load(session, stages.NAME), catalogue.load(session)
         if (latest := now.coming or now.schema).sdl == coming.sdl:  # perhaps by a twin of this process, just now
             return latest.change
-        require_version(session, version)
+        if session.head.schema_version != version:
+            raise SchemaError("Someone else has just changed the schema, so this plan is out of date. Plan it again.")
         if job and now.coming and not plan.changes:
             stages.withdraw(session, job)
             return now.coming.change
@@ -110,7 +111,8 @@ def _finish(database: Database, change: str, progress: Progress | None) -> None:
             progress(job.description, job.done, job.total)
         try:
             job = runner.step(stages.NAME)
-        except LimitExceeded:
-            if stepper.size == 1:  # else the next try is smaller
-                raise
+        except NomureError as error:
+            if not isinstance(error, LimitExceeded) or stepper.size == 1:  # else the next try is smaller
+                advice = "The change is still under way: a server will go on with it, or apply the schema again."
+                raise type(error)(f"{error} {advice}") from error
         time.sleep(_PAUSE_SECONDS)

@@ -1,20 +1,25 @@
 """What a change of the schema would do, for a person to read."""
 
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from typing import TypeVar
 
-from nomure.errors import LimitExceeded, SchemaError
-from nomure.graph import nodes
+from nomure.errors import LimitExceeded
+from nomure.graph import columns, nodes
 from nomure.graph.database import Database
 from nomure.graph.evolution import rules
 from nomure.graph.evolution.walks import Walk
 from nomure.graph.session import Session
 from nomure.model.difference import differences, index_name
-from nomure.model.schema import Model, NodeType, Rule
+from nomure.model.names import upper
+from nomure.model.schema import Index, Model, NodeType, Rule
 from nomure.model.sdl import read_schema
 from nomure.model.transition import Transition, holders, noun
 
-_COUNTED, _STRETCH = 20_000, 500  # a plan reads at most this many keys to size each loss
+T = TypeVar("T")
+_COUNTED, _STRETCH = 20_000, 500  # a plan goes through at most this many keys for each check and each loss
 
 
 @dataclass(frozen=True)
@@ -49,26 +54,30 @@ def first_plan(sdl: str, file: str) -> SchemaPlan:
 
 def make_plan(database: Database, version: int, transition: Transition) -> SchemaPlan:
     """`transition` starts from the schema of that `version`."""
-    found, old, new = differences(transition.old, transition.new), holders(transition.old), holders(transition.new)
+    found, survey = differences(transition.old, transition.new), _Survey(database, version)
     plan = SchemaPlan(
         changes=[difference.text for difference in found],
-        checks=[f"That {rule.text}." for rule in transition.rules],
+        checks=[f"That {rule.text}.{_verdict(*survey.offenders(rule))}" for rule in transition.rules],
         breaks=list(dict.fromkeys(difference.breaks for difference in found if difference.breaks)),
     )
-    for name, holder in new.items():
-        early = [index.id for index in transition.early_indexes.get(name, ())]
+    old = holders(transition.old)
+    for name, holder in holders(transition.new).items():
+        early = {index.id: index for index in transition.early_indexes.get(name, ())}
         for index in holder.indexes:
-            if index.id in early or index in transition.late_indexes.get(name, ()):
-                before = old[name]
-                size = database.read(partial(nodes.count, node_type=before)) if isinstance(before, NodeType) else None
-                over = "its edges" if size is None else f"{size:,} node{'s' * (size != 1)}"
-                plan.builds.append(f"T{index_name(holder, index)[1:]}, over {over}.")
-            if index.id in early and index.unique:
-                plan.checks.append(f"That no two nodes share a value of {index.label}.")
+            if index.id not in early and index not in transition.late_indexes.get(name, ()):
+                continue
+            before, over = old[name], "its edges"
+            if isinstance(before, NodeType):
+                size = survey.nodes(before)
+                over = f"{size:,} node{'s' * (size != 1)}"
+                if index.unique and index.id in early:
+                    verdict = _verdict(*survey.duplicates(before, early[index.id]))
+                    plan.checks.append(f"That no two nodes share a value of {index.label}.{verdict}")
+            plan.builds.append(f"{upper(index_name(holder, index))}, over {over}.")
     for name in transition.rewrites:
         plan.builds.append(f"The values of each {noun(old[name])} that an earlier change left in their old form.")
     for loss in transition.losses:
-        count, complete = _size(database, version, loss)
+        count, complete = survey.offenders(loss)
         if count:
             plan.losses.append(f"{loss.lost}: {'' if complete else 'at least '}{count:,}. {loss.fix}".strip())
         elif not complete:
@@ -76,29 +85,52 @@ def make_plan(database: Database, version: int, transition: Transition) -> Schem
     return plan
 
 
-def require_version(session: Session, version: int) -> None:
-    if session.head.schema_version != version:
-        raise SchemaError("Someone else has just changed the schema, so this plan is out of date. Plan it again.")
+def _verdict(offenders: int, complete: bool) -> str:
+    if not offenders:
+        return " This holds now." if complete else ""
+    return f" This fails for {'' if complete else 'at least '}{offenders:,} now, so the change would be refused."
 
 
-def _size(database: Database, version: int, loss: Rule) -> tuple[int, bool]:
-    """How much would be lost, and whether that is all of it."""
-    if isinstance(loss.holder, NodeType) and loss.prop is None:
-        return database.read(partial(nodes.count, node_type=loss.holder)), True
+class _Survey:
+    """A bounded look at the data. Each count comes with whether it is of all the data."""
 
-    def stretch(session: Session, cursor: bytes) -> tuple[int, bytes | None]:
-        require_version(session, version)
-        walk = Walk(_STRETCH, cursor)
-        return len(rules.next_offenders(session, loss, walk)), walk.cursor
+    def __init__(self, database: Database, version: int) -> None:
+        self._database, self._version = database, version
 
-    count, cursor = 0, b""
-    for _ in range(_COUNTED // _STRETCH):
-        try:
-            found, following = database.read(partial(stretch, cursor=cursor))
-        except LimitExceeded:  # the values are too long to count here
-            break
-        count += found
-        if following is None:
-            return count, True
-        cursor = following
-    return count, False
+    def nodes(self, node_type: NodeType) -> int:
+        return self._database.read(partial(nodes.count, node_type=node_type))
+
+    def offenders(self, rule: Rule) -> tuple[int, bool]:
+        if isinstance(rule.holder, NodeType) and rule.prop is None and rule.edge is None:
+            return self.nodes(rule.holder), True
+        found, complete = self._gather(
+            lambda session, walk: [o.ends for o in rules.next_offenders(session, rule, walk)]
+        )
+        return len(found), complete
+
+    def duplicates(self, node_type: NodeType, index: Index) -> tuple[int, bool]:
+        def claims(session: Session, walk: Walk) -> list[bytes]:
+            rows = columns.rows(session, index.properties, walk.nodes(session, node_type))
+            return [nodes.unique_key(session, index, row) for row in rows if None not in row.values()]
+
+        found, complete = self._gather(claims)
+        return sum(count for count in Counter(found).values() if count > 1), complete
+
+    def _gather(self, look: Callable[[Session, Walk], list[T]]) -> tuple[list[T], bool]:
+        def stretch(session: Session, cursor: bytes) -> tuple[list[T], bytes | None]:
+            if session.head.schema_version != self._version:  # this plan will not be applied anyway
+                return [], cursor
+            walk = Walk(_STRETCH, cursor)
+            return look(session, walk), walk.cursor
+
+        found, cursor = list[T](), b""
+        for _ in range(_COUNTED // _STRETCH):
+            try:
+                more, following = self._database.read(partial(stretch, cursor=cursor))
+            except LimitExceeded:  # the values are too long to look at here
+                break
+            found += more
+            if following is None:
+                return found, True
+            cursor = following
+        return found, False

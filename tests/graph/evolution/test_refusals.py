@@ -49,6 +49,7 @@ def test_a_contradiction_is_refused_before_the_change_and_during_it(open_graph, 
     assert code(graph, f"mutation {{ {write} }}") == error
     graph.apply_schema(PEOPLE)
     data(graph, f"mutation {{ {write} }}")
+    assert f"This fails for {1 + ('UNIQUE' in error)} now" in str(graph.plan_schema(new))
     with pytest.raises(SchemaError, match="the old one stays in force") as refusal:
         graph.apply_schema(new)
     assert example in str(refusal.value)

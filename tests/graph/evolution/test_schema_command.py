@@ -19,8 +19,8 @@ Changes:
   Add the unique key Person(name).
 
 To check against the data:
-  That every Person has a value for name.
-  That no two nodes share a value of Person(name).
+  That every Person has a value for name. This holds now.
+  That no two nodes share a value of Person(name). This holds now.
 
 To build:
   The unique key Person(name), over 6 nodes.
