@@ -26,7 +26,8 @@ from nomure.transfer.options import ReadOptions
 
 _LABEL_KEYS = ("~label", "__typename")
 _BETWEEN = re.compile(r"[\s,]*")
-_CHUNK = 1 << 18
+_SURROGATE = re.compile(r"\\ud[89a-f]", re.IGNORECASE)
+_CHUNK, _DEPTH = 1 << 18, 210  # a little deeper than a JSON value may be, since it stands inside a node
 _Row = tuple[Shape, int, str, str, dict[Column, Any]]
 
 
@@ -95,7 +96,7 @@ class JsonReader:
         while True:
             if text:
                 try:
-                    yield number, _DECODER.decode(text)
+                    yield number, _sound(_DECODER.decode(text), text)
                 except (ValueError, RecursionError) as error:
                     yield Problem(self._file, number, *_explain(error), text)
             if not (line := stream.readline()):
@@ -113,8 +114,9 @@ class JsonReader:
                 continue
             try:
                 value, end = _DECODER.raw_decode(buffer, at)
+                _sound(value, buffer[at:end])
             except (ValueError, RecursionError) as error:
-                if more := stream.read(max(_CHUNK, len(buffer) - at)):
+                if _may_be_cut(error, buffer) and (more := stream.read(max(_CHUNK, len(buffer) - at))):
                     buffer, at = buffer[at:] + more, 0
                     continue
                 if at == len(buffer) and not in_array:
@@ -196,6 +198,29 @@ class JsonReader:
         return self._columns.get(key) or self._columns.setdefault(key, Column(key, native=True))
 
 
+def _sound(value: Any, text: str) -> Any:
+    """Refuse what the parser takes and no store can: half a character, or nesting without end."""
+    if _SURROGATE.search(text) or text.count("[") + text.count("{") > _DEPTH:
+        level = [value]
+        for _ in range(_DEPTH + 1):
+            if any(isinstance(item, str) and re.search("[\ud800-\udfff]", item) for item in level):
+                raise ValueError("a text holds half of a surrogate pair")
+            inside = (
+                (*item, *item.values()) if isinstance(item, dict) else item
+                for item in level
+                if isinstance(item, dict | list)
+            )
+            if not (level := [item for items in inside for item in items]):
+                return value
+        raise RecursionError
+    return value
+
+
+def _may_be_cut(error: Exception, buffer: str) -> bool:
+    """Whether more of the file could mend it. No token spans lines, so an error before the last line is real."""
+    return isinstance(error, json.JSONDecodeError) and "\n" not in buffer[error.pos :].rstrip()
+
+
 def _explain(error: Exception) -> tuple[str | None, str]:
     if isinstance(error, json.JSONDecodeError):
         return str(error.colno), f"this is not JSON: {error.msg.removesuffix(' at').lower()}."
@@ -214,8 +239,6 @@ def _id(value: dict[str, Any], key: str) -> str | None:
         found = found["$oid"]
     if found is not None and (type(found) not in (str, int) or found == ""):
         raise _BadObject(key, "an id is a whole number or a text that is not empty.")
-    if isinstance(found, str) and not found.isascii() and re.search("[\ud800-\udfff]", found):
-        raise _BadObject(key, "the id holds half of a surrogate pair.")
     return None if found is None else str(found)
 
 

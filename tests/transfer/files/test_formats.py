@@ -1,6 +1,7 @@
 import bz2
 import gzip
 import io
+import json
 import lzma
 import zipfile
 
@@ -9,6 +10,7 @@ import pytest
 import zstandard
 
 from nomure.errors import BadInput
+from nomure.transfer.formats import jsonlines
 from nomure.transfer.importing import import_files
 from tests.transfer.files.contents import edges, nodes
 
@@ -146,6 +148,13 @@ def test_nested_json_objects_are_connected_nodes(local, load, text):
     assert edges(local, "Order.items") == [("1", None), ("1", None)]
 
 
+def test_a_json_array_is_read_in_pieces(local, load, monkeypatch):
+    monkeypatch.setattr(jsonlines, "_CHUNK", 7)
+    rows = [{"text": "é\\😀" * number, "share": -number / 7e9, "even": number % 2 == 0} for number in range(40)]
+    load({"T.json": json.dumps(rows, indent=1)})
+    assert nodes(local, "T") == rows
+
+
 def test_a_nested_object_joins_the_row_of_its_node_and_may_not_contradict_it(local, load):
     files = {"order.jsonl": '{"customer": {"id": 7, "name": "Bob", "age": 3}}', "customer.csv": "id,name\n7,Ann\n"}
     with pytest.raises(BadInput, match=r"order.jsonl, line 1, column name: .* another value .*customer.csv, line 2"):
@@ -224,6 +233,8 @@ def test_xml_entities_are_never_expanded(local, load, write, doctype):
         ("a.json", '[{"a": 1}', "this is not JSON"),
         ("a.jsonl", '{"a": 1}\n{"a": NaN}\n3', "2 rows are bad"),
         ("a.jsonl", '{"a": "\\ud800"}', "surrogate"),
+        ("a.jsonl", '{"\\ud800": {"b": 1}}', "surrogate"),
+        ("a.jsonl", '{"a": ' + "[" * 600 + "]" * 600 + "}", "nested too deeply"),
         ("a.jsonl", '{"a": [{"id": 1}, {"id": 1}]}', "in this list twice"),
         ("a.csv", "1,Ann\n2,Bob\n", "a header is needed"),
         ("a.csv", "~from,x\n1,2\n", "needs both ~from and ~to"),
