@@ -1,12 +1,10 @@
 """Checks the tree's backlinks, counters and values, and that the collector knows of all garbage.
 
-Each fault is judged within one snapshot, so writers cause no false alarm, and judged again by the write that mends it.
+Each fault is judged as of one moment, so writers cause no false alarm.
 """
 
-import logging
 from collections.abc import Callable, Iterator
 from functools import partial
-from time import monotonic
 from typing import NamedTuple
 
 import orjson
@@ -15,6 +13,7 @@ import zstandard
 from nomure.caller import parse_mode
 from nomure.errors import BadInput
 from nomure.graph import jobs
+from nomure.graph.checking.counting import measure
 from nomure.graph.database import Database
 from nomure.graph.session import Session
 from nomure.layout import counts, properties
@@ -35,13 +34,9 @@ from nomure.tree import collector
 from nomure.tree.ancestry import Ancestry
 from nomure.tree.guard import MODE
 
-log = logging.getLogger("nomure")
-
 _PAGE = 200
-_COUNT_PAGE = 10_000
-_FEW_SLOTS = 32
+_FEW_SLOTS = 100
 _ANCESTRY_BUDGET = 4_000
-_SNAPSHOT_SECONDS = 3.0  # of the 5 that FoundationDB allows
 
 Row = tuple[bytes, bytes]
 
@@ -52,7 +47,11 @@ class _Fault(NamedTuple):
     mend: Callable[[], None] | None
 
 
-Inspection = Callable[[Session, list[Row]], Iterator[_Fault]]
+class _Large(NamedTuple):
+    node: bytes  # its slots are counted apart
+
+
+Inspection = Callable[[Session, list[Row]], Iterator[_Fault | _Large]]
 
 
 def check_tree(database: Database, repair: bool) -> Iterator[str]:
@@ -62,7 +61,7 @@ def check_tree(database: Database, repair: bool) -> Iterator[str]:
         sound = repair
         yield line
     yield from _sweep(database, repair, _values, each_node=False)
-    yield from _sweep(database, repair, partial(_counters, embedded=database.store.embedded), each_node=True)
+    yield from _sweep(database, repair, _counters, each_node=True)
     if sound:  # without its backlink, a live node would pass for garbage
         yield from _sweep(database, repair, _leaks, each_node=True)
 
@@ -72,7 +71,7 @@ def _sweep(database: Database, repair: bool, inspect: Inspection, each_node: boo
     keys = TreeKeys(database.keys)
     begin, end = under(keys.nodes)
 
-    def page(session: Session) -> tuple[list[_Fault], bytes | None]:
+    def page(session: Session) -> tuple[list[_Fault | _Large], bytes | None]:
         [rows] = session.tx.scan_many([(begin, end, _PAGE, False)])
         if not rows:
             return [], None
@@ -89,12 +88,15 @@ def _sweep(database: Database, repair: bool, inspect: Inspection, each_node: boo
             jobs.save(session, job)
         [value] = session.tx.get_many([key], snapshot=each_node)
         for fault in inspect(session, [(key, value or b"")] if each_node or value is not None else []):
-            if fault.mend:
+            if isinstance(fault, _Fault) and fault.mend:
                 fault.mend()
 
     while True:
         faults, after = database.read(page)
         for fault in faults:
+            if isinstance(fault, _Large):
+                yield from _large_counter(database, repair, fault.node)
+                continue
             if repair and fault.mend:
                 database.write(partial(mend, key=fault.key))
             yield f"tree: {fault.line}" + ("" if fault.mend else " (a repair cannot mend this)")
@@ -152,23 +154,30 @@ def _is_readable(session: Session, found: NodeKey, key: bytes, stored: bytes) ->
         return False
 
 
-def _counters(session: Session, rows: list[Row], embedded: bool) -> Iterator[_Fault]:
+def _counters(session: Session, rows: list[Row]) -> Iterator[_Fault | _Large]:
     """Writers change a counter and its slots together, so the difference that one snapshot shows is true for good."""
     tx, keys = session.tx, TreeKeys(session.keys)
-    deadline = monotonic() + _SNAPSHOT_SECONDS
     nodes = [keys.node_of(key) for key, _ in rows]
-    counters = tx.get_many([keys.count(node) for node in nodes], snapshot=True)
-    pages = tx.scan_keys([(*keys.slots(node), _FEW_SLOTS, False) for node in nodes], snapshot=True)
-    for (key, _), node, counter, page in zip(rows, nodes, counters, pages, strict=True):
-        slots, more = len(page), len(page) == _FEW_SLOTS
-        while more and (embedded or monotonic() < deadline):
-            [page] = tx.scan_keys([(page[-1] + b"\0", keys.slots(node)[1], _COUNT_PAGE, False)], snapshot=True)
-            slots, more = slots + len(page), len(page) == _COUNT_PAGE
-        if more:
-            log.warning("The counter of the tree's %s was not checked: its slots outlast a snapshot.", _show(node))
-        elif slots != (counted := counts.decode(counter)):
-            line = f"{_show(node)} has {slots:,} slots, and its counter says {counted:,}"
-            yield _Fault(key, line, partial(session.add, keys.count(node), slots - counted))
+    counters = map(counts.decode, tx.get_many([keys.count(node) for node in nodes], snapshot=True))
+    sizes = map(len, tx.scan_keys([(*keys.slots(node), _FEW_SLOTS, False) for node in nodes], snapshot=True))
+    for (key, _), node, counted, slots in zip(rows, nodes, counters, sizes, strict=True):
+        if slots == _FEW_SLOTS:
+            yield _Large(node)
+        elif slots != counted:
+            yield _Fault(key, _miscount(node, slots, counted), partial(session.add, keys.count(node), slots - counted))
+
+
+def _large_counter(database: Database, repair: bool, node: bytes) -> Iterator[str]:
+    keys = TreeKeys(database.keys)
+    found = measure(database, keys.prefix(node, SLOT), lambda s: counts.decode(s.get([keys.count(node)])[0]))
+    if found.size != found.beside:
+        if repair:
+            database.write(lambda session: session.add(keys.count(node), found.size - found.beside))
+        yield f"tree: {_miscount(node, found.size, found.beside)}"
+
+
+def _miscount(node: bytes, slots: int, counted: int) -> str:
+    return f"{_show(node)} has {slots:,} slots, and its counter says {counted:,}"
 
 
 def _leaks(session: Session, rows: list[Row]) -> Iterator[_Fault]:

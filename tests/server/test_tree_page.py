@@ -8,6 +8,11 @@ TAG = "<img src=x onerror=\"document.title='taken'\">"
 NAMES = sorted([TAG, "</title><script>alert(1)</script>", "", ".", "..", "a/b", "%2F", "a b?c#d&e+", "\n", "\\", "é😀"])
 
 
+def follow(link):
+    link.click()
+    link.page.wait_for_load_state()
+
+
 def test_a_person_clicks_through_any_names_under_a_prefix(db, graph_name, serve_app, browser_page):
     page = browser_page
     with nomure.open(db, graph=graph_name) as graph:
@@ -17,15 +22,15 @@ def test_a_person_clicks_through_any_names_under_a_prefix(db, graph_name, serve_
         slots = page.locator("#slots a")
 
         page.goto(f"{server.base}/my tree/db/tree")
-        page.get_by_role("link", name="odd").click()
+        follow(page.get_by_role("link", name="odd"))
         assert slots.all_text_contents() == [name or "empty" for name in NAMES]
         for i in range(len(NAMES)):
-            slots.nth(i).click()
+            follow(slots.nth(i))
             assert page.locator("img, script").count() == 0
-            slots.click()
+            follow(slots)
             assert page.locator("#meta th, #meta td").all_text_contents() == [TAG, f"{TAG}{i}"]
             assert page.locator("img, script").count() == 0
-            page.locator("h1 a").nth(1).click()
+            follow(page.locator("h1 a").nth(1))
 
         page.goto(f"{server.base}/my tree/db/tree/many/")
         for turn, first, last, turns in [
@@ -34,7 +39,7 @@ def test_a_person_clicks_through_any_names_under_a_prefix(db, graph_name, serve_
             ("Previous", 100, 199, ["Previous", "Next"]),
             ("Previous", 0, 99, ["Next"]),
         ]:
-            page.get_by_role("link", name=turn).click()
+            follow(page.get_by_role("link", name=turn))
             assert slots.all_text_contents() == [f"{i:03}" for i in range(first, last + 1)]
             assert page.locator("nav a").all_text_contents() == turns
         assert page.get_by_role("heading", name="Slots 250").count() == 1
