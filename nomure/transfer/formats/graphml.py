@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NoReturn
 from xml.parsers import expat
 
@@ -12,6 +13,7 @@ from nomure.transfer.batches import (
     BATCH_ROWS,
     EXTERNAL_ID,
     POSITION,
+    Batch,
     Collector,
     Column,
     Item,
@@ -26,7 +28,8 @@ from nomure.transfer.options import ReadOptions
 
 # XML cannot hold most control characters in any form. An export writes such a text as a JSON string, and says so.
 ESCAPED_ATTRIBUTE = "nomure:escaped"
-_LABEL_KEYS = {"node": ("labelv",), "edge": ("labele", "edge label", "label")}  # a node's `label` is only its caption
+_LABEL_KEYS = {"node": "labelv", "edge": "labele"}
+_CAPTION_KEYS, _MOST_LABELS = ("edge label", "label"), 50  # of an edge; a node's caption is always a property
 _KINDS = {**KINDS, "long": "Int"}  # NetworkX calls every integer long; a value too large for Int still widens it
 
 
@@ -41,7 +44,7 @@ class _Element:
 
 class GraphmlReader:
     def __init__(self, text: Text, options: ReadOptions) -> None:
-        self._text, self._file, self._nulls = text, text.source.name, options.nulls
+        self._text, self._file, self._options = text, text.source.name, options
         self._space = f"\0{self._file}"  # two files may both have a node n0
         self._rows = Collector(self._file, ("source", "target"))
         self._told: list[Item] = []
@@ -161,8 +164,8 @@ class GraphmlReader:
             self._told.append(Problem(self._file, element.line, *fault, row))
             return
         label = self._label(element, cells)
-        if self._nulls:
-            cells = {column: value for column, value in cells.items() if value not in self._nulls}
+        if nulls := self._options.nulls:
+            cells = {column: value for column, value in cells.items() if value not in nulls}
         if element.tag == "node":
             shape = Shape(label or "vertex", self._space, named=not self._exported, exported=self._exported)
             self._rows.add(shape, element.line, attributes["id"], "", cells)
@@ -177,8 +180,25 @@ class GraphmlReader:
             cells.pop(next((column for column in cells if column.name == "labels"), MORE_LABELS), None)
             cells.update({MORE_LABELS: more} if more else {})
             return first
-        for name in _LABEL_KEYS[element.tag]:
-            for column in cells:
-                if column.name.lower() == name:
-                    return str(cells.pop(column)).strip()
-        return element.attributes.get("label") if element.tag == "edge" else None
+        for column in cells:
+            if column.name.lower() == _LABEL_KEYS[element.tag]:
+                return str(cells.pop(column)).strip()
+        if element.tag == "node":
+            return None
+        caption = next((column for column in cells if column.name.lower() in _CAPTION_KEYS), None)
+        if caption is not None and ("label" in element.attributes or self._captions_are_labels):
+            return str(cells.pop(caption)).strip()
+        return element.attributes.get("label")
+
+    @cached_property
+    def _captions_are_labels(self) -> bool:
+        """Gephi's and NetworkX's captions may be a few kinds of edge, or a remark or a number for each."""
+        survey = GraphmlReader(replace(self._text), self._options)
+        survey._captions_are_labels = True
+        labels = set()
+        for item in survey:
+            if isinstance(item, Batch) and item.is_edges:
+                labels.add(item.shape.label)
+                if len(labels) > _MOST_LABELS or not item.shape.label[0].isalpha():
+                    return False
+        return True

@@ -205,6 +205,14 @@ def test_graphml_labels_defaults_and_edges_before_nodes(local, load):
     assert any("undirected" in note for note in report.notes)
 
 
+@pytest.mark.parametrize("captions", [["0.5", "2"], [f"remark {number}" for number in range(60)]])
+def test_captions_that_are_no_kinds_of_edge_stay_a_property(local, tmp_path, captions):
+    graph = networkx.DiGraph((0, target, {"label": caption}) for target, caption in enumerate(captions))
+    networkx.write_graphml(graph, tmp_path / "g.graphml")
+    import_files(local, tmp_path / "g.graphml")
+    assert [values["label"] for _, _, values in edges(local, "Vertex.edge")] == captions
+
+
 def test_graphml_in_its_declared_encoding(local, load):
     text = graphml('<node id="Жук"/>', prolog='<?xml version="1.0" encoding="windows-1251"?>')
     load({"g.graphml": text.encode("cp1251")})
