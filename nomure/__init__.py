@@ -21,9 +21,12 @@ from nomure.errors import (
 from nomure.limits import Limits
 
 if TYPE_CHECKING:
+    from nomure.addons.addon import Addon
     from nomure.graph.checking import Fault
     from nomure.graph.evolution.changing import SchemaPlan
+    from nomure.graph.log_reading import CursorExpired
     from nomure.handle import Graph, asgi, open
+    from nomure.layer.changes import Change, ChangePage
     from nomure.layer.records import Edge, Node, Page, Path
     from nomure.layer.snapshot import Snapshot
     from nomure.layer.transaction import Transaction
@@ -42,13 +45,21 @@ _HOMES = {
     "BackupReport": "nomure.transfer.backup",
     "ExportReport": "nomure.transfer.exporting",
     "ImportReport": "nomure.transfer.importing",
+    "Addon": "nomure.addons.addon",
+    "Change": "nomure.layer.changes",
+    "ChangePage": "nomure.layer.changes",
+    "CursorExpired": "nomure.graph.log_reading",
 }
 
 __all__ = [
+    "Addon",
     "BackupReport",
     "BadInput",
     "Caller",
     "CardinalityViolation",
+    "Change",
+    "ChangePage",
+    "CursorExpired",
     "Edge",
     "ExportReport",
     "Fault",

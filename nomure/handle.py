@@ -1,20 +1,24 @@
 """The handle that `nomure.open` returns."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
+from nomure.addons import loading
+from nomure.addons.hooks import Writer
 from nomure.api.request import Request
 from nomure.caller import ADMIN, Caller
 from nomure.errors import BadInput
-from nomure.graph import catalogue
+from nomure.graph import blobs, catalogue, log_reading, values
 from nomure.graph.database import Database
 from nomure.graph.evolution import changing
 from nomure.graph.jobs import Job
+from nomure.graph.log_watcher import LogWatcher
+from nomure.layer.changes import Change, follow
 from nomure.layer.networkx import to_networkx
-from nomure.layer.snapshot import Snapshot
+from nomure.layer.snapshot import Snapshot, Where
 from nomure.layer.transaction import Transaction
 from nomure.limits import Limits
 from nomure.store.opening import open_store
@@ -39,10 +43,15 @@ SchemaSource = os.PathLike[str] | str  # a file, or the SDL itself
 class Graph:
     """An open graph. One handle serves any number of threads."""
 
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, addons: Sequence[loading.Loaded] = ()) -> None:
         self.database = database
         self._tree = Tree(database)
+        self._addons = addons
+        self._writer = Writer(database, self._tree, addons)
+        self._watcher = LogWatcher(database)
         changing.install(database)
+        database.jobs.chores += [log_reading.expire, blobs.sweep]
+        loading.add_tree_actions(self._tree, addons)
 
     def __enter__(self) -> Self:
         return self
@@ -57,7 +66,7 @@ class Graph:
     def service(self) -> "Service":
         from nomure.api.service import Service  # Strawberry takes longer to load than many commands to run
 
-        return Service(self.database, self._tree)
+        return Service(self.database, self._tree, self._watcher, self._addons)
 
     def execute(
         self,
@@ -79,7 +88,25 @@ class Graph:
 
     def write(self, work: Callable[[Transaction], T], *, caller: Caller = ADMIN) -> T:
         """Run `work` as one transaction, which takes effect once. After a conflict `work` runs again."""
-        return self.database.write(lambda session: work(Transaction(session, self._tree)), caller)
+        return self._writer.write(lambda session: work(Transaction(session, self._tree)), caller)
+
+    def follow(
+        self,
+        type: str | None = None,
+        where: Where = None,
+        *,
+        after: str | None = None,
+        timeout: float | None = None,
+        caller: Caller = ADMIN,
+    ) -> Iterator[Change]:
+        """Every change from now on, or from a cursor on. It ends once none has come for `timeout` seconds."""
+        return follow(self.database, self._watcher, type, where, after, timeout, caller)
+
+    def values(self, keys: Iterable[str], *, caller: Caller = ADMIN) -> list[Any]:
+        """Named values as of one moment. Unlike `Snapshot.values`, this may outlast FoundationDB's five seconds."""
+        listed = keys if isinstance(keys, str) else list(keys)
+        found = self.database.read(lambda session: values.get(session, listed, leave_large=True), caller)
+        return [values.complete(self.database, each) for each in found]
 
     def tree(self, actions: list[dict[str, Any]], *, caller: Caller = ADMIN) -> list[Any]:
         """Run actions on the path-addressed tree, as one transaction."""
@@ -190,23 +217,29 @@ def open(
     schema: SchemaSource | None = None,
     *,
     graph: str = "default",
-    addons: Iterable[Any] = (),
+    addons: Iterable[loading.Source] = (),
+    installed_addons: bool = True,
     limits: Limits | None = None,
     create: bool = True,
     run_jobs: bool = True,
 ) -> Graph:
     """Open a graph in a folder or, with `fdb:CLUSTER_FILE`, on FoundationDB. The schema is needed only once.
 
+    `addons` are modules, their names or their files; `installed_addons` adds those that packages declare.
     With `run_jobs`, a thread takes up unfinished jobs from the first write on.
     """
     limits, sdl = limits or Limits(), None if schema is None else read_sdl(schema)
+    loaded = loading.load(addons, installed_addons)
     store = open_store(os.fspath(db), limits, create)
+    handle = None
     try:
-        handle = Graph(Database(store, graph, limits, run_jobs))
+        handle = Graph(Database(store, graph, limits, run_jobs), loaded)
         if sdl is not None and sdl[0] != handle.schema:
             handle.database.write(lambda session: catalogue.adopt_schema(session, *sdl))
+        if any(named and (addon.fields or addon.hooks) for addon, named in loaded):
+            handle.service.schema()  # now, so that one which does not fit the schema is told at once
     except BaseException:
-        store.close()
+        (handle or store).close()
         raise
     return handle
 

@@ -1,5 +1,6 @@
 """Makes Strawberry types at run time. Types are named in SDL notation, so they may refer to each other freely."""
 
+import datetime as dt
 import enum
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -9,16 +10,20 @@ import strawberry
 from strawberry.annotation import StrawberryAnnotation
 from strawberry.schema.config import StrawberryConfig
 from strawberry.types.arguments import StrawberryArgument
-from strawberry.types.base import StrawberryList, StrawberryOptional
+from strawberry.types.base import StrawberryList, StrawberryObjectDefinition, StrawberryOptional
 from strawberry.types.field import StrawberryField
 from strawberry.types.union import StrawberryUnion
 
 from nomure.api.context import Resolution, Resolve
 from nomure.graph.session import Session
-from nomure.model.scalars import SCALARS, Scalar
+from nomure.model.scalars import JSON, SCALARS, Scalar
 from nomure.model.schema import Property
 
 _STANDARD: dict[str, Any] = {"String": str, "Int": int, "Float": float, "Boolean": bool, "ID": strawberry.ID}
+# Strawberry has scalars of the same names for these. An add-on's annotations must mean ours.
+_ALSO: dict[str, Any] = {"Date": dt.date, "Time": dt.time, "DateTime": dt.datetime, "JSON": strawberry.scalars.JSON}
+
+FieldsOf = Callable[[StrawberryObjectDefinition], list[StrawberryField]]
 
 
 def type_of(prop: Property, required: bool | None = None) -> str:
@@ -73,10 +78,14 @@ class SchemaBuilder:
                 self._add_scalar(scalar)
 
     def _add_scalar(self, scalar: Scalar) -> None:
-        marker = self.python_types[scalar.name] = NewType(scalar.name, object)  # type: ignore[misc]
+        marker = self.python_types[scalar.name] = NewType(scalar.name, object)
+        # A JSON literal is validated before its variables have values. Whoever takes the value checks it.
+        parse = (lambda value: value) if scalar is JSON else scalar.parse
         self._scalars[marker] = strawberry.scalar(
-            name=scalar.name, description=scalar.description, serialize=scalar.parse, parse_value=scalar.parse
+            name=scalar.name, description=scalar.description, serialize=scalar.parse, parse_value=parse
         )
+        if scalar.name in _ALSO:
+            self._scalars[_ALSO[scalar.name]] = self._scalars[marker]
 
     def has(self, name: str) -> bool:
         return name in self.python_types
@@ -122,7 +131,7 @@ class SchemaBuilder:
         value = self.python_types[written](default) if default else strawberry.UNSET
         return StrawberryArgument(name, name, StrawberryAnnotation(self._resolve(written)), default=value)
 
-    def finish(self) -> strawberry.Schema:
+    def finish(self, fields_of: FieldsOf) -> strawberry.Schema:
         for made in self.types.values():
             definition = made.cls.__strawberry_definition__
             definition.interfaces = [self.python_types[name].__strawberry_definition__ for name in made.implements]
@@ -139,7 +148,12 @@ class SchemaBuilder:
                 made_field.arguments = [self._argument(*argument) for argument in spec.arguments.items()]
                 own.append(made_field)
             definition.fields[:0] = own
-        return strawberry.Schema(
+
+        class Schema(strawberry.Schema):
+            def get_fields(self, type_definition: StrawberryObjectDefinition) -> list[StrawberryField]:
+                return fields_of(type_definition)
+
+        return Schema(
             query=self.python_types["Query"],
             mutation=self.python_types.get("Mutation"),
             subscription=self.python_types.get("Subscription"),

@@ -6,21 +6,28 @@ from typing import Any
 
 from graphql.execution import VariableValues
 
+from nomure.errors import LimitExceeded
 from nomure.graph.session import Session
 from nomure.model.schema import Property
 
 
 class Context:
-    __slots__ = ("failed", "fallback", "picked", "raw_variables", "room", "session", "variables")
+    __slots__ = ("failed", "fallback", "picked", "quick", "raw_variables", "room", "session", "variables")
 
     def __init__(self, session: Session, variables: VariableValues, raw_variables: dict[str, Any] | None) -> None:
         self.session = session
         self.variables = variables
         self.raw_variables = raw_variables
         self.room = session.limits.max_response_bytes
+        self.quick = False  # whether this runs on the event loop
         self.failed = False  # whether some value is a `Failure`
         self.picked: dict[int, Any] = {}  # for each object of an interface or union, by id(), the selection it got
         self.fallback: Any = None  # graphql-core's executor, once a field has needed it
+
+    def leave_the_loop(self) -> None:
+        """Call before work that no limit keeps short. The request then begins again in a thread."""
+        if self.quick:
+            raise LimitExceeded("This field does not run on the event loop.")
 
     def spend(self, size: int) -> None:
         self.room -= size
@@ -44,3 +51,4 @@ class Resolution:
     resolve: Resolve | None = None
     prepare: Callable[[Session, dict[str, Any]], Any] | None = None
     prop: Property | None = None
+    of_addon: bool = False  # then its arguments and results are Python values, for `api.addon_steps` to convert

@@ -8,9 +8,19 @@ from graphql import GraphQLError, GraphQLList, GraphQLNonNull, GraphQLOutputType
 from nomure.api.context import Context
 from nomure.api.executor import ByType, Failure, Selection, Step
 from nomure.errors import BadInput, NomureError
+from nomure.graph.log_reading import CursorExpired
 
 log = logging.getLogger("nomure")
 _LONGEST_MESSAGE = 2000
+
+
+def is_for_clients(error: Exception) -> bool:
+    return isinstance(error, NomureError | GraphQLError)
+
+
+def masked(error: BaseException) -> NomureError:
+    log.error("A request failed", exc_info=error)
+    return NomureError("An internal error occurred. The server's log has the details.")
 
 
 def formatted(error: Exception) -> dict[str, Any]:
@@ -22,8 +32,9 @@ def formatted(error: Exception) -> dict[str, Any]:
     elif isinstance(cause, GraphQLError) or (isinstance(error, GraphQLError) and error.path is None):
         code = BadInput.code
     else:
-        log.error("A request failed", exc_info=cause)
-        shown["message"], code = "An internal error occurred. The server's log has the details.", NomureError.code
+        shown["message"], shown["extensions"], code = str(masked(cause)), {}, NomureError.code
+    if isinstance(cause, CursorExpired):
+        shown["extensions"] = {"reason": "CURSOR_EXPIRED"}
     shown["message"] = shown["message"][:_LONGEST_MESSAGE].encode(errors="replace").decode()
     shown["extensions"] = {"code": code} | shown.get("extensions", {})
     return shown
@@ -48,9 +59,9 @@ def settle(context: Context, selection: Selection, data: dict[str, Any]) -> dict
         try:
             if isinstance(value, Failure):
                 raise _Bubble(located_error(value.error, step.nodes, path))
+            if value is not None and isinstance(inner, GraphQLList):
+                return [visit(step, inner.of_type, item, [*path, i]) for i, item in enumerate(value)]
             if value is not None and step.child is not None:
-                if isinstance(inner, GraphQLList):
-                    return [visit(step, inner.of_type, item, [*path, i]) for i, item in enumerate(value)]
                 visit_object(context.picked[id(value)] if isinstance(step.child, ByType) else step.child, value, path)
         except _Bubble as bubble:
             if inner is not type:

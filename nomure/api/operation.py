@@ -1,12 +1,13 @@
 """One operation of a validated document, compiled to a plan."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import strawberry
 from graphql import (
     GraphQLList,
     GraphQLObjectType,
-    GraphQLSchema,
     Visitor,
     get_named_type,
     get_nullable_type,
@@ -17,14 +18,17 @@ from graphql.execution import VariableValues
 from graphql.execution.collect_fields import FieldDetails, FragmentDetails, collect_fields, collect_subfields
 from graphql.language import ast
 
-from nomure.api import fallback
+from nomure.api.addon_steps import AddonStep, ByClass
 from nomure.api.arguments import Arguments, Variables
 from nomure.api.context import Resolution
 from nomure.api.executor import ByType, Selection, Step
+from nomure.api.fallback import Fallback
+from nomure.api.values import READERS
 from nomure.limits import Limits
 from nomure.model.schema import Model
 
 _MOST_PLANS = 32  # one for each combination of the variables of @skip and @include
+_OF_AN_ADDONS_TYPE = Resolution(of_addon=True)
 
 
 class _Survey(Visitor):
@@ -47,16 +51,16 @@ class _Survey(Visitor):
 class Operation:
     def __init__(
         self,
-        schema: GraphQLSchema,
+        schema: strawberry.Schema,
         model: Model,
         resolutions: dict[str, dict[str, Resolution]],
         document: ast.DocumentNode,
         node: ast.OperationDefinitionNode,
         limits: Limits,
     ) -> None:
-        self.schema, self.document, self.node = schema, document, node
+        self._strawberry, self.schema, self.document, self.node = schema, schema._schema, document, node
         self.kind = node.operation.value
-        self.variables = Variables(schema, node, limits)
+        self.variables = Variables(self.schema, node, limits)
         self.slow_turns = 0  # requests left before the next try on the event loop
         self._model, self._resolutions = model, resolutions
         fragments = [d for d in document.definitions if isinstance(d, ast.FragmentDefinitionNode)]
@@ -65,6 +69,7 @@ class Operation:
         visit(document, survey)
         self.field_names = survey.field_names
         self.introspects = not survey.field_names.isdisjoint(("__schema", "__type"))
+        self.may_read_values = not survey.field_names.isdisjoint(READERS)
         self._conditions = sorted(survey.conditions)
         self._plans: dict[tuple[Any, ...], Selection] = {}
 
@@ -95,20 +100,27 @@ class Operation:
         name = nodes[0].name.value
         definition = self.schema.get_field(parent, name)
         assert definition is not None
-        make = partial(Step, key, path, definition.type, nodes)
+        make: Callable[..., Step] = partial(Step, key, path, definition.type, nodes)
         if name == "__typename":
             return make(lambda context, rows, _: [parent.name] * len(rows))
-        resolution = self._resolutions.get(parent.name, {}).get(name)
-        if resolution is None:
-            return make(fallback.through_resolvers(self.schema, self.document, self.node, parent, details))
+        fallback = Fallback(self.schema, self.document, self.node, parent, details)
+        if name in ("__schema", "__type"):
+            return make(fallback.resolve)
+        resolution = self._resolutions.get(parent.name, {}).get(name, _OF_AN_ADDONS_TYPE)
+        if resolution.of_addon:
+            make = partial(AddonStep, self._strawberry, definition, fallback.info, key, path, definition.type, nodes)
         arguments = None
         if definition.args:
             of_mutation = parent is self.schema.mutation_type
             arguments = Arguments(definition, nodes[0], self.variables, resolution.prepare, of_mutation)
-        named, plan_child = get_named_type(definition.type), None
+        named = get_named_type(definition.type)
+        plan_child: Callable[[], Selection | ByType] | None = None
         of_type = partial(self._subselection, details, variables, path + ".")
-        if nodes[0].selection_set:
-            plan_child = partial(ByType, of_type) if is_abstract_type(named) else partial(of_type, named.name)
+        if nodes[0].selection_set and not is_abstract_type(named):
+            plan_child = partial(of_type, named.name)
+        elif nodes[0].selection_set:
+            of_graph = named.name == "Node" or named.name in self._model.shapes
+            plan_child = partial(ByType, of_type) if of_graph else partial(ByClass, of_type, named, fallback.info)
         is_list = isinstance(get_nullable_type(definition.type), GraphQLList)
         return make(resolution.resolve, arguments, resolution.prop, plan_child, is_list)
 

@@ -1,9 +1,10 @@
 """Answers GraphQL requests: a query from one snapshot, the mutations of a request as one transaction."""
 
 import asyncio
+import hashlib
 import json
 import threading
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Sequence
 from functools import partial
 from time import monotonic
 from typing import Any
@@ -12,17 +13,21 @@ import strawberry
 from graphql import GraphQLError
 from graphql.execution import VariableValues
 
-from nomure.api import failures
+from nomure.addons.hooks import Writer
+from nomure.addons.loading import Loaded
+from nomure.api import failures, values
 from nomure.api.context import Context
 from nomure.api.documents import RequestErrors
 from nomure.api.example import example_query
 from nomure.api.generated import Api
 from nomure.api.operation import Operation
 from nomure.api.request import Request as Request
+from nomure.api.subscription import InThread, Pulled, Subscription, take_turn
 from nomure.caller import ADMIN, Caller
 from nomure.errors import Forbidden, LimitExceeded
 from nomure.graph import idempotency
 from nomure.graph.database import Database
+from nomure.graph.log_watcher import LogWatcher
 from nomure.graph.session import Session
 from nomure.tree.api import Tree
 
@@ -31,6 +36,10 @@ Response = dict[str, Any]
 # What a query may spend on the event loop before it is begun again in a thread: a few milliseconds.
 _QUICK_VALUES, _QUICK_NODES, _QUICK_BYTES, _QUICK_SECONDS = 200, 3000, 2**20, 0.02
 _SLOW_TURNS = 8
+_OUTDATED = "The schema has changed, and this subscription no longer fits it. Adapt it, and go on from its last cursor."
+_NOT_STREAMED = (
+    "A subscription needs a WebSocket (graphql-transport-ws) or, in Python, graph.follow. Or poll `changes`."
+)
 
 
 class _SchemaChanged(Exception):
@@ -43,9 +52,11 @@ class _RolledBack(Exception):
 
 
 class Service:
-    def __init__(self, database: Database, tree: Tree) -> None:
+    def __init__(self, database: Database, tree: Tree, watcher: LogWatcher, addons: Sequence[Loaded]) -> None:
         self.database = database
         self.tree = tree
+        self._watcher, self._addons = watcher, addons
+        self._writer = Writer(database, tree, addons)
         self._api: Api | None = None
         self._building = threading.Lock()
 
@@ -59,16 +70,19 @@ class Service:
         model, stamp = self.database.read(lambda session: (session.model, session.head.schema_stamp), caller)
         with self._building:
             if self._api is None or self._api.stamp != stamp:
-                self._api = Api(model, stamp, self.database.limits)
+                self._api = Api(model, stamp, self.database.limits, self.tree, self._addons, self._api is None)
             return self._api
 
-    def execute(self, request: Request) -> Response:
-        """Never raises. A response without `data` means that the request could not be run."""
+    def execute(self, request: Request, subscription: Subscription | None = None) -> Response:
+        """Never raises. A response without `data` means that the request could not be run.
+
+        `subscription` is for `stream`. If the request is one, its next responses go there, and this one is empty.
+        """
         try:
             api = self._api if self._api and request.caller.may_read else self._current(request.caller)
             while True:
                 try:
-                    return self._execute(api, request)
+                    return self._execute(api, request, subscription)
                 except _SchemaChanged:
                     api = self._current()
                 except RequestErrors:
@@ -76,7 +90,8 @@ class Service:
                     if api is known:
                         raise
         except RequestErrors as refused:
-            return {"errors": list(map(failures.formatted, refused.errors))}
+            reason = [GraphQLError(_OUTDATED)] if subscription and subscription.started else []
+            return {"errors": list(map(failures.formatted, [*reason, *refused.errors]))}
         except Exception as error:
             return {"errors": [failures.formatted(error)]}
 
@@ -96,10 +111,19 @@ class Service:
             operation.slow_turns = _SLOW_TURNS if isinstance(error, LimitExceeded) else 0
             return None
 
-    async def stream(self, request: Request) -> AsyncGenerator[Response, None]:
-        yield self.execute_quickly(request) or await asyncio.to_thread(self.execute, request)
+    async def stream(self, request: Request, run: InThread = asyncio.to_thread) -> AsyncGenerator[Response, None]:
+        """One response, or a subscription's. Those go on until one without `data` says why they cannot."""
+        subscription = Subscription()
+        answer = partial(self.execute, request, subscription)
+        last = self.execute_quickly(request) or await run(answer)
+        while not last:
+            while subscription.responses:
+                yield subscription.responses.pop(0)
+            await subscription.wait(self._watcher)
+            last = await take_turn(run, answer)
+        yield last
 
-    def _execute(self, api: Api, request: Request) -> Response:
+    def _execute(self, api: Api, request: Request, subscription: Subscription | None) -> Response:
         operation = api.operation(request.query, request.operation_name)
         if request.only_queries and operation.kind != "query":
             raise RequestErrors(
@@ -107,19 +131,49 @@ class Service:
             )
         if operation.introspects and not request.introspection:
             raise Forbidden("Introspection is turned off on this server.")
-        run = partial(_run, api, operation, operation.variables.coerce(request.variables), request, False)
+        variables = operation.variables.coerce(request.variables)
+        if operation.kind == "subscription":
+            if subscription is None:
+                raise RequestErrors(GraphQLError(_NOT_STREAMED))
+            return self._pull(
+                partial(_read_changes, api, operation, variables, request, subscription), request, subscription
+            )
+        run = partial(_run, api, operation, variables, request, False)
         try:
             if operation.kind == "query":
-                return self.database.read(run, request.caller)
+                response = self.database.read(run, request.caller)
+                if operation.may_read_values and response["data"]:
+                    values.complete(self.database, response["data"])
+                return response
             if request.idempotency_key is None:
-                return self.database.write(run, request.caller)
-            return self.database.write(partial(_run_once, request, run), request.caller)
+                return self._writer.write(run, request.caller)
+            return self._writer.write(
+                partial(_run_once, request.idempotency_key, _digest(request), run), request.caller
+            )
         except _RolledBack as rolled_back:
             return rolled_back.response
         except _SchemaChanged:
             raise
         except Exception as error:
             return {"data": None, "errors": [failures.formatted(error)]}
+
+    def _pull(self, read: "partial[Pulled]", request: Request, subscription: Subscription) -> Response:
+        while True:
+            try:
+                subscription.advance(self.database.read(read, request.caller))
+                return {}
+            except LimitExceeded:
+                if not subscription.shrink():
+                    raise
+
+
+def _read_changes(
+    api: Api, operation: Operation, variables: VariableValues, request: Request, into: Subscription, session: Session
+) -> Pulled:
+    if session.head.schema_stamp != api.stamp:
+        raise _SchemaChanged
+    session.model = api.model
+    return into.read(Context(session, variables, request.variables), operation.plan(variables))
 
 
 def _run(
@@ -130,6 +184,7 @@ def _run(
     session.model = api.model  # two threads may each have read the same schema; the plan holds parts of this one
     context, plan = Context(session, variables, request.variables), operation.plan(variables)
     if quick:
+        context.quick = True
         session.nodes_left, context.room = min(session.nodes_left, _QUICK_NODES), min(context.room, _QUICK_BYTES)
         session.deadline = min(session.deadline, monotonic() + _QUICK_SECONDS)
     if request.extensions and request.extensions.get("explain"):
@@ -143,10 +198,14 @@ def _run(
     return response
 
 
-def _run_once(request: Request, run: "partial[Response]", session: Session) -> Response:
+def _digest(request: Request) -> bytes:
+    """Made before the transaction, which has no time for a body that holds a large value."""
     parts = [request.query, request.operation_name, request.variables or {}]
-    body = json.dumps(parts, sort_keys=True, default=str).encode()
-    answer: Response = idempotency.once(session, request.idempotency_key or "", body, partial(run, session))
+    return hashlib.blake2b(json.dumps(parts, sort_keys=True, default=str).encode()).digest()
+
+
+def _run_once(key: str, body: bytes, run: "partial[Response]", session: Session) -> Response:
+    answer: Response = idempotency.once(session, key, body, partial(run, session))
     return answer
 
 

@@ -1,21 +1,33 @@
-"""Records what a transaction changes, and appends it to the log in that same transaction."""
+"""Records what a transaction changes, and appends it to the log in that same transaction.
+
+A change that names a node of a `@protected` type carries `guards`: by id, that node's owner, group and mode at the
+time. They outlive the node, and keep what was written in private from showing once it is made public.
+"""
 
 from collections.abc import Mapping
 from typing import Any
 
-from nomure.graph import clock
+from nomure.graph import clock, columns
 from nomure.graph.session import Session
 from nomure.layout import changes
+from nomure.layout.nodes import type_of
 from nomure.layout.pairs import OWN, Pair
-from nomure.model.schema import Relation
+from nomure.model.schema import GROUP, MODE, OWNER, Relation
 
 _BATCH = 500
+_GUARDS = (OWNER, GROUP, MODE)
 
 
 def node_changed(session: Session, kind: str, uid: bytes, **details: Any) -> None:
     """CREATED and UPDATED carry `version` and the `properties` that changed; DELETED its last externalId and guards;
     CLEARED a `field`; ARCHIVED and RESTORED nothing. The last four stand for what happens to the node's edges too."""
-    session.changes.append({"kind": kind, "type": session.type_of(uid).name, "id": uid.hex(), **details})
+    node_type = session.type_of(uid)
+    change = {"kind": kind, "type": node_type.name, "id": uid.hex(), **details}
+    if node_type.mode is not None and kind in ("CREATED", "DELETED"):
+        change["guards"] = {uid.hex(): [details["properties"].get(name) for name in _GUARDS]}
+    elif node_type.mode is not None:
+        change["guards"] = _read_guards(session, [uid])
+    session.changes.append(change)
 
 
 def edge_changed(
@@ -41,8 +53,34 @@ def edge_changed(
     session.changes.append(change)
 
 
+def _read_guards(session: Session, uids: list[bytes]) -> dict[str, list[Any]]:
+    found: dict[str, list[Any]] = {}
+    for node_type, group in columns.by_type(session, uids).items():
+        guards = columns.read(session, [node_type.properties[name] for name in _GUARDS], group)
+        found |= {uid.hex(): guard for uid, *guard in zip(group, *guards, strict=True)}
+    return found
+
+
+def _guard_edges(session: Session) -> None:
+    """Left to the end, so that one batch reads the guards of all the ends."""
+    protected = {number for number, node_type in session.model.types.items() if node_type.protected}
+    edges = [change for change in session.changes if "to" in change]
+    ends = {bytes.fromhex(change[end]) for change in edges for end in ("id", "to")}
+    guards = _read_guards(session, [uid for uid in ends if type_of(uid) in protected])
+    for change in session.changes if guards else ():
+        if change["kind"] == "DELETED":
+            guards |= change.get("guards", {})
+    for change in edges if guards else ():
+        if own := {change[end]: guards[change[end]] for end in ("id", "to") if change[end] in guards}:
+            change["guards"] = own
+
+
 def flush(session: Session) -> None:
+    if session.model.protected and session.changes:
+        _guard_edges(session)
+    version, compress_above = session.head.schema_version, session.limits.compress_above
     for start in range(0, len(session.changes), _BATCH):
-        batch = session.changes[start : start + _BATCH]
-        for value in changes.encode(clock.microseconds(), batch, session.limits.compress_above):
+        for value in changes.encode(
+            clock.microseconds(), version, session.changes[start : start + _BATCH], compress_above
+        ):
             session.tx.append(changes.prefix(session.keys), value)

@@ -5,12 +5,15 @@ from typing import Any, Literal, TypeVar
 
 from nomure.caller import Caller
 from nomure.errors import BadInput, NotFound
+from nomure.graph import log_reading, values
 from nomure.graph.session import Session
+from nomure.layer.changes import ChangePage, filtered_type, load_changes
 from nomure.layer.inputs import key_of
 from nomure.layer.records import Edge, Node, Page, Path, load_edges, load_nodes
+from nomure.layout.changes import cursor
 from nomure.model.scalars import show
 from nomure.model.schema import EdgeField, Property, unknown
-from nomure.query import aggregates, edge_lists, lookups, pages, paths
+from nomure.query import aggregates, edge_lists, feed, lookups, pages, paths
 from nomure.query.edge_lists import EdgeList
 from nomure.query.node_lists import NodeList
 from nomure.query.pages import Window
@@ -205,3 +208,21 @@ class Snapshot:
 
     def count_reachable(self, start: NodeRef, via: Sequence[str] | None = None, *, max_depth: int | None = None) -> int:
         return len(paths.reachable(self._session, _id(start), via, max_depth).depths)
+
+    def changes(
+        self, after: str | None = None, *, first: int | None = None, type: str | None = None, where: Where = None
+    ) -> ChangePage:
+        """A page of the change log. With no cursor it starts at the oldest change that the log holds."""
+        page = feed.page(self._session, after, first, filtered_type(self._session, type, where), where)
+        return ChangePage(load_changes(self._session, page.entries), cursor(page.end), page.has_next)
+
+    def present_cursor(self) -> str:
+        """The changes after this cursor are exactly those that this snapshot lacks."""
+        return cursor(log_reading.present(self._session))
+
+    def value(self, key: str) -> Any:
+        """A named value, or None."""
+        return self.values([key])[0]
+
+    def values(self, keys: Iterable[str]) -> list[Any]:
+        return values.get(self._session, keys)

@@ -6,10 +6,13 @@ from contextlib import contextmanager
 from typing import Any
 
 from nomure.errors import NomureError
+from nomure.graph import values as named_values
 from nomure.graph.session import Session
 from nomure.layer import writes
+from nomure.layer.inputs import check_nesting, mapping
 from nomure.layer.records import Node, load_nodes
 from nomure.layer.snapshot import NodeRef, Snapshot
+from nomure.model.scalars import JSON
 from nomure.query import lookups
 from nomure.tree.api import Tree
 
@@ -144,3 +147,19 @@ class Transaction(Snapshot):
 
     def restore_edges(self, type: str, field: str, edges: Iterable[Input]) -> int:
         return self._many_edges("restore", type, field, edges)
+
+    def set_values(self, entries: Mapping[str, Any]) -> None:
+        """Replace named values; None removes one. A large one is stored first, and the write then runs again."""
+        limits = self._session.limits
+
+        def check(value: Any) -> None:
+            check_nesting(limits, value, "A JSON value")
+            JSON.parse(value)
+
+        with self._writing() as session:
+            named_values.put(session, mapping(entries, "The argument of set_values"), check)
+
+    def delete_values(self, keys: Iterable[str]) -> int:
+        """Returns how many existed."""
+        with self._writing() as session:
+            return named_values.delete(session, keys)

@@ -1,47 +1,119 @@
 """The change log.
 
-    (commit order) -> time, flags, bytes
+    ("start")      -> the anchor before the oldest row; missing while the log reaches back to the empty graph
+    (commit order) -> time, schema version, flags, bytes
 
 A batch is a JSON list of one transaction's changes, or of some of them. It is compressed if it is long, and takes
 several consecutive keys if it must: all but the last have the MORE flag.
+
+An anchor is the stamp and the time of a batch's last row. Stamps alone repeat from one store to the next; with the
+time, an anchor fits only its own log. A restored graph's log starts at a random time, which is its identity.
 """
 
+import base64
+import secrets
 import struct
+import zlib
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
 import zstandard
 
 from nomure.layout.keyspace import Keyspace
 from nomure.layout.properties import PART_BYTES
+from nomure.layout.tuples import END, pack
+from nomure.store.protocol import STAMP_BYTES
 
-_HEADER = struct.Struct("<qB")
+_HEADER = struct.Struct("<qIB")
+_POSITION = struct.Struct(f"<{STAMP_BYTES}sqH")
 MORE, _COMPRESSED = 1, 2
+
+
+class Header(NamedTuple):
+    time: int  # in microseconds
+    schema_version: int
+    flags: int
+
+
+class Position(NamedTuple):
+    """An anchor, and how many changes of the batch after it are passed. The positions of one log sort in its order."""
+
+    stamp: bytes
+    time: int
+    passed: int = 0
+
+
+ORIGIN = Position(b"\x33".ljust(STAMP_BYTES, b"\x00"), 0)  # 0x33 begins every stamp
 
 
 def prefix(keys: Keyspace) -> bytes:
     return keys["changes"]
 
 
-def encode(microseconds: int, changes: Sequence[dict[str, Any]], compress_above: int) -> list[bytes]:
+def rows_after(keys: Keyspace, stamp: bytes) -> tuple[bytes, bytes]:
+    return prefix(keys) + stamp + b"\x00", prefix(keys) + END
+
+
+def start_key(keys: Keyspace) -> bytes:
+    return prefix(keys) + pack("start")
+
+
+def start_row(keys: Keyspace, anchor: Position) -> tuple[bytes, bytes]:
+    return start_key(keys), _POSITION.pack(*anchor)
+
+
+def fresh_start(keys: Keyspace) -> tuple[bytes, bytes]:
+    """The row that begins the empty log of a graph that holds data."""
+    return start_row(keys, ORIGIN._replace(time=secrets.randbits(63)))
+
+
+def decode_start(value: bytes | None) -> Position:
+    return Position(*_POSITION.unpack(value)) if value else ORIGIN
+
+
+def anchor_of(key: bytes, value: bytes) -> Position:
+    return Position(key[-STAMP_BYTES:], header(value).time)
+
+
+def transaction_of(key: bytes) -> str:
+    """A stamp is a tag, the commit's place, and the row's place in that commit."""
+    return key[1 - STAMP_BYTES : -2].hex()
+
+
+def cursor(position: Position) -> str:
+    packed = _POSITION.pack(*position)
+    return base64.urlsafe_b64encode(packed + zlib.crc32(packed).to_bytes(4)).decode()
+
+
+def parse_cursor(text: Any) -> Position | None:
+    try:
+        position = Position(*_POSITION.unpack_from(base64.urlsafe_b64decode(text)))
+    except (TypeError, ValueError, struct.error):
+        return None
+    return position if cursor(position) == text else None
+
+
+def encode(time: int, schema_version: int, changes: Sequence[dict[str, Any]], compress_above: int) -> list[bytes]:
     body, flags = orjson.dumps(changes), 0
     if len(body) > compress_above:
         body, flags = zstandard.compress(body, 1), _COMPRESSED
     return [
-        _HEADER.pack(microseconds, flags | MORE * (start + PART_BYTES < len(body))) + body[start : start + PART_BYTES]
+        _HEADER.pack(time, schema_version, flags | MORE * (start + PART_BYTES < len(body)))
+        + body[start : start + PART_BYTES]
         for start in range(0, len(body), PART_BYTES)
     ]
 
 
-def header(value: bytes) -> tuple[int, int]:
-    """Time and flags."""
-    return _HEADER.unpack_from(value)
+def header(value: bytes) -> Header:
+    return Header(*_HEADER.unpack_from(value))
+
+
+def text(values: Sequence[bytes]) -> bytes:
+    body = b"".join(value[_HEADER.size :] for value in values)
+    return zstandard.decompress(body) if header(values[0]).flags & _COMPRESSED else body
 
 
 def decode(values: Sequence[bytes]) -> list[dict[str, Any]]:
-    body = b"".join(value[_HEADER.size :] for value in values)
-    changes: list[dict[str, Any]] = orjson.loads(
-        zstandard.decompress(body) if header(values[0])[1] & _COMPRESSED else body
-    )
+    changes: list[dict[str, Any]] = orjson.loads(text(values))
     return changes

@@ -1,0 +1,66 @@
+"""Runs a caller's write, and then the add-ons' hooks in the same transaction.
+
+Imports, restores and the jobs of a schema change do not come this way. They span many transactions, so a hook would
+see a half-made graph, and its refusal could not undo the earlier ones.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, TypeVar
+
+from nomure.addons.addon import Hook
+from nomure.addons.loading import Loaded
+from nomure.caller import Caller
+from nomure.errors import LimitExceeded
+from nomure.graph import blobs, clock
+from nomure.graph.database import Database
+from nomure.graph.log_reading import Entry
+from nomure.graph.session import Session
+from nomure.layer.changes import load_changes
+from nomure.layer.transaction import Transaction
+from nomure.layout.changes import ORIGIN, Header
+from nomure.model.schema import Model, unknown
+from nomure.tree.api import Tree
+
+T = TypeVar("T")
+_MOST_ROUNDS = 16
+
+
+class Writer:
+    def __init__(self, database: Database, tree: Tree, addons: Sequence[Loaded]) -> None:
+        self._database, self._tree = database, tree
+        self._hooks = [hook for loaded in addons for hook in loaded.addon.hooks]
+
+    def write(self, work: Callable[[Session], T], caller: Caller) -> T:
+        return blobs.write(self._database, partial(self._hooked, work) if self._hooks else work, caller)
+
+    def _hooked(self, work: Callable[[Session], T], session: Session) -> T:
+        """Each hook sees every change but its own, so none can write past another."""
+        result, seen = work(session), [0] * len(self._hooks)
+        for _ in range(_MOST_ROUNDS):
+            for row, hook in enumerate(self._hooks):
+                if session.broken:
+                    return result  # it will not commit
+                self._call(hook, session, session.changes[seen[row] :])
+                seen[row] = len(session.changes)
+            if seen[0] == len(session.changes):
+                return result
+        raise LimitExceeded(f"The add-ons' hooks still answer each other's writes after {_MOST_ROUNDS} rounds.")
+
+    def _call(self, hook: Hook, session: Session, records: list[dict[str, Any]]) -> None:
+        shapes = session.model.shapes
+        names = {member.name for name in hook.types if name in shapes for member in shapes[name].members}
+        header = Header(clock.microseconds(), session.head.schema_version, 0)
+        entries = [
+            Entry(record, ORIGIN, header, "", 0) for record in records if not hook.types or record["type"] in names
+        ]
+        if entries:
+            hook.function(Transaction(session, self._tree), load_changes(session, entries))
+
+
+def require_types(loaded: Loaded, model: Model) -> None:
+    """A hook on a misspelt type would silently guard nothing."""
+    for hook in loaded.addon.hooks:
+        for name in hook.types:
+            if name not in model.shapes:
+                raise unknown(f"Its hook {hook.function.__name__} needs the type", name, model.shapes)

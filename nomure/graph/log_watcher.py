@@ -1,0 +1,103 @@
+"""One thread looks at the end of the change log on behalf of all who wait there.
+
+It reads each new change once, and wakes only those whose type it concerns. The others it moves along, so a quiet
+follower costs no read and is never overtaken by retention.
+"""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+from nomure.graph import log_reading
+from nomure.graph.database import Database
+from nomure.graph.session import Session
+from nomure.layout.changes import Position
+from nomure.layout.nodes import type_of
+
+_EMBEDDED_SECONDS, _CLUSTER_SECONDS = 0.01, 0.03
+_MOST_BYTES = 2**20  # of changes that one look sorts by type; past that, everyone is woken
+
+
+@dataclass(eq=False)
+class Bookmark:
+    """Where a follower stands. While it waits, the watcher may move `position` past changes of other types."""
+
+    position: Position | None = None  # None until its first read, if it follows from the present
+    schema_stamp: str = ""
+    type_id: int | None = None  # None for every type
+
+
+class _News(NamedTuple):
+    position: Position
+    schema_stamp: str
+    types: set[int] | None  # that were changed since the look before; None if that is not known
+
+
+class LogWatcher:
+    """Its thread lives only while someone waits."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._lock = threading.Lock()
+        self._waiting: dict[Bookmark, Callable[[], object]] = {}
+        self._running = False
+
+    @contextmanager
+    def waiting(self, bookmark: Bookmark, wake: Callable[[], object]) -> Iterator[None]:
+        """`wake` is called at most once, from another thread, when there may be something to read."""
+        with self._lock:
+            self._waiting[bookmark] = wake
+            if not self._running:
+                threading.Thread(target=self._loop, name="nomure-changes", daemon=True).start()
+                self._running = True
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._waiting.pop(bookmark, None)
+
+    def _loop(self) -> None:
+        seen: Position | None = None
+        while True:
+            time.sleep(_EMBEDDED_SECONDS if self._database.store.embedded else _CLUSTER_SECONDS)
+            with self._lock:
+                # Listed before the look, so that none of them stands past what the look finds.
+                waiting = list(self._waiting)
+                if not waiting:
+                    self._running = False
+                    return
+            try:
+                news = self._database.read(partial(_look, seen))
+            except Exception:  # each follower meets the error in its own read, and reports it
+                news = None
+            with self._lock:
+                for bookmark in waiting:
+                    if bookmark in self._waiting:
+                        self._tell(bookmark, seen, news)
+            seen = news.position if news else None
+
+    def _tell(self, bookmark: Bookmark, seen: Position | None, news: _News | None) -> None:
+        if news and news.schema_stamp == bookmark.schema_stamp:
+            if bookmark.position == news.position:
+                return
+            covered = seen and bookmark.position and seen <= bookmark.position <= news.position
+            if covered and news.types and bookmark.type_id is not None and bookmark.type_id not in news.types:
+                bookmark.position = news.position
+                return
+        self._waiting.pop(bookmark)()
+
+
+def _look(seen: Position | None, session: Session) -> _News:
+    position, stamp = log_reading.present(session), session.head.schema_stamp
+    if seen is None or seen == position:
+        return _News(position, stamp, None)
+    types, size = set(), 0
+    for entry in log_reading.entries(session, seen):
+        types.add(type_of(bytes.fromhex(entry.record["id"])))
+        if (size := size + entry.size) > _MOST_BYTES:
+            return _News(position, stamp, None)
+    return _News(position, stamp, types)
