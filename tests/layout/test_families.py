@@ -121,7 +121,7 @@ def test_every_stored_key_is_a_tuple(db, graph_name):
         stir(database, 0, 60)
         Tree(database).run([{"do": "mk", "path": ["a\0", "b"], "meta": {"m": "v"}}])
         stored = {family: rows_of(database, family) for family in FAMILIES}
-    assert {family for family, rows in stored.items() if not rows} <= {"journal", "values"}
+    assert {family for family, rows in stored.items() if not rows} == {"journal"}
     # Without FoundationDB's client library, the binding unpacks a stamp but cannot pack it.
     assert all(map(fdb.tuple.unpack, stored.pop("changes")))
     for key in (key for rows in stored.values() for key in rows):

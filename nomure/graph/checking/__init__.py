@@ -7,7 +7,7 @@ row is judged in the snapshot that it was read in, so a concurrent write is seen
 from collections.abc import Iterator
 
 from nomure.errors import SchemaError
-from nomure.graph.checking import bookkeeping, counters, edges, indexes, nodes
+from nomure.graph.checking import bookkeeping, counters, edges, indexes, nodes, values
 from nomure.graph.checking.faults import Fault
 from nomure.graph.checking.walk import UNREADABLE, Walk
 from nomure.graph.database import Database
@@ -31,6 +31,8 @@ def check(database: Database, repair: bool = False) -> Iterator[Fault]:
     yield from walk.family("nodes", nodes.inspect_to_one)
     yield from walk.family("requests", bookkeeping.inspect_requests)
     yield from walk.family("users", bookkeeping.inspect_users)
+    yield from values.run(walk)
+    yield from walk.family("changes", bookkeeping.inspect_changes)
 
 
 def _has_catalogue(database: Database) -> bool:

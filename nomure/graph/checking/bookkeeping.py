@@ -1,7 +1,8 @@
-"""What a graph keeps beside nodes and edges: its catalogue, remembered answers and users."""
+"""What a graph keeps beside nodes and edges: its catalogue, remembered answers, users and change log."""
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import takewhile
 
 from nomure.graph import jobs, settling
 from nomure.graph.checking import reading
@@ -9,8 +10,10 @@ from nomure.graph.checking.faults import Finding, lacking, stray
 from nomure.graph.checking.reading import label
 from nomure.graph.checking.walk import UNREADABLE, Rows
 from nomure.graph.session import Session
-from nomure.layout import catalogue, requests, users
+from nomure.layout import catalogue, changes, requests, users
 from nomure.layout.tuples import END, unpack_all
+
+_MOST_ROWS_OF_A_BATCH = 120  # of the change log: more than one transaction can write
 
 
 def is_readable(session: Session) -> bool:
@@ -82,3 +85,34 @@ def inspect_users(session: Session, rows: Rows) -> Iterator[Finding]:
         if unmarked:
             unmarked = False
             yield lacking(key, "users", "there are users, but a server would not ask for a login", marker, b"")
+
+
+def inspect_changes(session: Session, rows: Rows) -> Iterator[Finding]:
+    begin = changes.rows_after(session.keys, changes.ORIGIN.stamp)[0]
+    for key, value in rows:
+        if key == changes.start_key(session.keys):
+            changes.decode_start(value)
+        elif key < begin or len(key) != len(begin) - 1:
+            yield reading.malformed(session, "changes", key)
+        elif not _decodes([value]):
+            [earlier] = session.tx.scan_many([(begin, key, _MOST_ROWS_OF_A_BATCH, True)])
+            parts = takewhile(_goes_on, (value for _, value in earlier))
+            if not _decodes([*reversed(list(parts)), value]):
+                yield Finding(
+                    key, "changes", f"the changes of transaction {changes.transaction_of(key)} cannot be read"
+                )
+
+
+def _goes_on(value: bytes) -> bool:
+    try:
+        return bool(changes.header(value).flags & changes.MORE)
+    except UNREADABLE:
+        return False
+
+
+def _decodes(values: list[bytes]) -> bool:
+    """A batch is judged at its last row."""
+    try:
+        return _goes_on(values[-1]) or isinstance(changes.decode(values), list)
+    except UNREADABLE:
+        return False

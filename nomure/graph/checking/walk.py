@@ -22,7 +22,7 @@ Inspect = Callable[[Session, Rows], Iterable[Finding]]
 UNREADABLE = (ValueError, LookupError, TypeError, AttributeError, OverflowError, struct.error, zstandard.ZstdError)
 
 _FIRST_BATCH, _LARGEST_BATCH = 200, 1_000
-_BATCH_SECONDS = 0.5
+_BATCH_SECONDS, _BATCH_BYTES = 0.5, 4_000_000
 _REPAIRS_AT_ONCE = 200
 
 
@@ -31,9 +31,9 @@ class Walk:
         self.database = database
         self.repair = repair
 
-    def batches(self, family: str, work: Callable[[Session, Rows], T]) -> Iterator[T]:
+    def batches(self, family: str, work: Callable[[Session, Rows], T], under: bytes | None = None) -> Iterator[T]:
         """The result of `work` for each batch of rows, in the transaction that read them."""
-        prefix = self.database.keys[family]
+        prefix = under or self.database.keys[family]
         begin, size = prefix, _FIRST_BATCH
 
         def step(session: Session) -> tuple[Rows, T]:
@@ -49,11 +49,11 @@ class Walk:
                     raise
                 size = max(1, size // 4)
                 continue
-            slow = time.monotonic() - started > _BATCH_SECONDS
+            heavy = time.monotonic() - started > _BATCH_SECONDS or sum(len(row[1]) for row in rows) > _BATCH_BYTES
             yield result
             if len(rows) < size:
                 return
-            begin, size = rows[-1][0] + b"\x00", max(1, size // 2) if slow else min(size * 2, _LARGEST_BATCH)
+            begin, size = rows[-1][0] + b"\x00", max(1, size // 2) if heavy else min(size * 2, _LARGEST_BATCH)
 
     def family(self, family: str, inspect: Inspect) -> Iterator[Fault]:
         guarded = partial(_guarded, family, inspect)

@@ -12,7 +12,7 @@ from typing import TypeVar
 from nomure.errors import BadInput, Unavailable
 from nomure.graph.database import Database
 from nomure.graph.head import Head
-from nomure.layout import catalogue
+from nomure.layout import catalogue, changes
 from nomure.store.metering import WRITE_OVERHEAD
 from nomure.store.protocol import Transaction
 from nomure.transfer.backup.patches import CARRIED, WHOLE, Patch
@@ -56,7 +56,7 @@ class Filling:
             self._write(partial(_set, rows))
 
     def finish(self, head: Head) -> None:
-        self._write(partial(_set, [(self._head_key, head.encode())]))
+        self._write(partial(_set, [(self._head_key, head.encode()), changes.fresh_start(self._keys)]))
 
     def _require_consent(self, tx: Transaction) -> None:
         """What an interrupted restore has left is no graph, and may go unasked."""

@@ -4,7 +4,7 @@ import random
 from contextlib import closing, contextmanager, suppress
 
 from nomure.errors import CardinalityViolation, UniqueViolation
-from nomure.graph import catalogue, edges, idempotency, nodes, users, whole_nodes
+from nomure.graph import catalogue, edges, idempotency, nodes, users, values, whole_nodes
 from nomure.graph.database import Database
 from nomure.graph.edges import EdgeWrite
 from nomure.layout import nodes as node_layout
@@ -61,8 +61,8 @@ def uids_of(session, type_name):
     return [key[-node_layout.UID :] for key in keys]
 
 
-def create(session, type_name, **values):
-    return nodes.create(session, session.model.node_type(type_name), [values])[0]
+def create(session, type_name, **given):
+    return nodes.create(session, session.model.node_type(type_name), [given])[0]
 
 
 def link(session, near, field, far, **options):
@@ -89,6 +89,7 @@ def populate(database):
         connect(session, create(session, "Post", text="hi"), "author", people[1])
         idempotency.once(session, "key", b"body", lambda: {"data": 1})
         users.add(session, users.User("ada", "hash", b"token key", ("admin",)))
+        values.put(session, {"short": [1], "long": noise})
         return people
 
     return database.write(work)

@@ -58,7 +58,9 @@ def test_a_derived_family_is_rebuilt(database, family):
     assert_found_and_repaired(database, family, before)
 
 
-@pytest.mark.parametrize("family", ["nodes", "properties", "pairs", "floors", "edge_properties", "requests", "users"])
+@pytest.mark.parametrize(
+    "family", ["nodes", "properties", "pairs", "floors", "edge_properties", "requests", "users", "values", "changes"]
+)
 def test_a_key_without_meaning_is_removed(database, family):
     populate(database)
     before = contents(database)
@@ -218,6 +220,31 @@ def test_requests_and_users(database):
     assert_found_and_repaired(database, "requests")
     put(database, database.keys["users"] + max(before["users"]), b"\x99")
     assert messages(database, repair=True) == ["users: the user ada cannot be read"]
+
+
+def test_named_values(database):
+    populate(database)
+    before, prefix = contents(database), database.keys["values"]
+    long, short, *parts = sorted(before["values"])
+    for key, damaged in [(short, b"?"), (long, b"?"), *((part, None) for part in parts)]:
+        put(database, prefix + key, damaged)
+        assert [(fault.family, fault.repaired) for fault in check(database, repair=True)] == [("values", False)]
+        put(database, prefix + key, before["values"][key])
+    assert contents(database) == before
+    put(database, prefix + long, None)
+    assert_found_and_repaired(database, "values")
+    assert list(rows_of(database, "values")) == [short]
+
+
+def test_the_change_log(database):
+    populate(database)
+    database.write(lambda session: create(session, "Person", handle="last"))
+    log = rows_of(database, "changes")
+    assert len(log) > 2  # the first batch takes several rows
+    for key, value in log.items():
+        put(database, database.keys["changes"] + key, value[:20])
+        assert [fault.family for fault in check(database)] == ["changes"]
+        put(database, database.keys["changes"] + key, value)
 
 
 def test_a_repair_larger_than_a_transaction_is_split(db, database):

@@ -2,9 +2,11 @@
 
 import itertools
 from datetime import UTC, datetime
+from functools import partial
 
 import pytest
 
+from nomure.graph import log_reading
 from nomure.graph.checking import check
 from nomure.layout.keyspace import FAMILIES
 from nomure.transfer.backup import backup, copy, restore
@@ -23,7 +25,7 @@ def test_random_graphs_come_back_key_for_key(source, target, tmp_path, seed, sma
     assert saved.keys == sum(map(len, contents(source).values())) - 1  # the head is in the manifest
     assert restore(target, tmp_path / "backup") == saved
     assert contents(target) == contents(source)
-    assert rows_of(target, "changes") == rows_of(source, "journal") == {}
+    assert rows_of(source, "journal") == {}
     target.jobs.finish()  # those that were under way go on in the copy
     assert target.read(lambda session: session.head.pending) == {}
     assert list(check(target)) == []
@@ -33,6 +35,19 @@ def test_every_family_is_carried_but_the_two_of_stamps(source, target):
     source.store.write(lambda tx: tx.set_many((prefix + b"\x15\x07", b"x") for prefix in source.keys.values()))
     copy(source, target)
     assert {family for family in FAMILIES if b"\x15\x07" not in rows_of(target, family)} == {"changes", "journal"}
+
+
+def test_no_cursor_of_the_old_log_fits_the_restored_graph(source, target, tmp_path):
+    cursors = [target.read(log_reading.present)]  # of an empty log
+    populate(source)
+    backup(source, tmp_path / "backup")
+    for _ in range(2):
+        restore(target, tmp_path / "backup", overwrite=True)
+        for cursor in (*cursors, source.read(log_reading.present)):
+            with pytest.raises(log_reading.CursorExpired):
+                target.read(partial(log_reading.require, position=cursor))
+        cursors.append(target.read(log_reading.present))
+        assert target.read(lambda session: list(log_reading.entries(session, cursors[-1]))) == []
 
 
 def test_a_tree_without_a_schema(target, tmp_path, graph_name):

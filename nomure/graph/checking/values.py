@@ -1,0 +1,76 @@
+"""Named values: each can be read, and each blob is whole and belongs to a name or waits for its chore."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import orjson
+
+from nomure.graph import blobs
+from nomure.graph.checking import reading
+from nomure.graph.checking.faults import Fault, Finding
+from nomure.graph.checking.walk import UNREADABLE, Rows, Walk
+from nomure.graph.session import Session
+from nomure.layout import values
+from nomure.layout.tuples import pack_int, unpack_all
+
+
+def run(walk: Walk) -> Iterator[Fault]:
+    held: set[str] = set()  # blobs that are not loose; each stands for at least 2,000 bytes
+    sound = True
+    for fault in walk.family("values", partial(_inspect, held)):
+        sound &= fault.repaired
+        yield fault
+    if not sound:  # a name that cannot be read may be a blob's owner
+        return
+    # A blob keeps its one name until it is loose or gone. So one that is held before and after has it in between.
+    names = values.name_key(walk.database.keys, "")[:-1]
+    for named in walk.batches("values", _named_blobs, under=names) if held else ():
+        held -= named
+    for blob_id in held:
+        yield from walk.once(partial(_inspect_nameless, blob_id))
+
+
+def _inspect(held: set[str], session: Session, rows: Rows) -> Iterator[Finding]:
+    keys = session.keys
+    needed: list[tuple[bytes, bytes, str]] = []  # a row, a part that must be there, and their name
+    seen: set[str] = set()
+    for key, stored in rows:
+        try:
+            kind, name, *part = unpack_all(key[len(keys["values"]) :])
+            if {"name": 0, "loose": 0, "part": 1}[kind] != len(part) or not isinstance(name, str):
+                raise ValueError("another form")
+        except UNREADABLE:
+            yield reading.malformed(session, "values", key)
+            continue
+        if kind == "loose":
+            values.decode_loose(stored)
+        elif kind == "part":  # parts are written in order, so each vouches for the one before
+            seen.add(name)
+            if part[0]:
+                needed.append((key, values.part_range(keys, name)[0] + pack_int(part[0] - 1), f"the blob {name}"))
+        else:
+            try:
+                if blob := values.blob_of(stored):
+                    needed.append((key, values.part_keys(keys, blob)[-1], f"the value {name!r}"))
+                else:
+                    orjson.loads(values.inline_text(stored))
+            except UNREADABLE:
+                yield Finding(key, "values", f"the value {name!r} cannot be read")
+    present = {key for key, _ in rows}
+    needed = [need for need in needed if need[1] not in present]
+    for (key, _, what), found in zip(needed, session.tx.get_many([need[1] for need in needed]), strict=True):
+        if found is None:
+            yield Finding(key, "values", f"{what} lacks a part")
+    loose = session.get([values.loose_key(keys, blob_id) for blob_id in seen])
+    held.update(blob_id for blob_id, mark in zip(seen, loose, strict=True) if mark is None)
+
+
+def _named_blobs(session: Session, rows: Rows) -> set[str]:
+    return {blob.id for _, stored in rows if (blob := values.blob_of(stored))}
+
+
+def _inspect_nameless(blob_id: str, session: Session) -> Iterator[Finding]:
+    [parts] = session.tx.scan_keys([(*values.part_range(session.keys, blob_id), 1, False)])
+    if parts and session.get([values.loose_key(session.keys, blob_id)]) == [None]:
+        message = f"the blob {blob_id} belongs to no value"
+        yield Finding(parts[0], "values", message, partial(blobs.remove, blob_id=blob_id))
