@@ -134,9 +134,9 @@ def requests(graph, server, database_pids, handles):
     for title, query in QUERIES.items():
         asked = [dict(zip("ab", dice.sample(handles, 2), strict=True)) for _ in range(REQUESTS + 1)]
         one = {name: value for name, value in asked.pop().items() if f"${name}:" in query}
-        with journal.following(graph.database.write) as follower:
+        with journal.following(graph.database.read, graph.database.write) as follower:
             explained = graph.execute(query, one, explain=True)["extensions"]["explain"]
-            written = sum(len(entry.keys) for entry in graph.database.read(follower.news).entries)
+            written = sum(len(entry.keys) for entry in follower.read(follower.news).entries)
         send_all(server, query, asked[:50])  # the first requests build the API and the plan
         before, started = sizes(graph), (cpu(server.worker_pids()), cpu(database_pids))
         with ThreadPoolExecutor(CLIENTS) as pool:

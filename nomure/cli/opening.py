@@ -18,10 +18,9 @@ def open_database(db: str, graph: str, *, create: bool) -> Iterator["Database"]:
     from nomure.graph.database import Database, graph_names
     from nomure.store.opening import open_store
 
-    if not create:  # with the usual time-out, so that a wrong --db is told at once
-        with closing(open_store(db, Limits(), create)) as store:
-            if graph not in (names := graph_names(store)):
-                raise NotFound(f"There is no graph {graph!r} in {db}. It has: {', '.join(names) or 'none'}.")
+    with closing(open_store(db, Limits(), create)) as store:  # with the usual time-out, so a wrong --db is soon told
+        if not create and graph not in (names := graph_names(store)):
+            raise NotFound(f"There is no graph {graph!r} in {db}. It has: {', '.join(names) or 'none'}.")
     limits = Limits(store_timeout=_STORE_TIMEOUT, max_seconds=2 * _STORE_TIMEOUT)
     with closing(open_store(db, limits, create)) as store:
         yield Database(store, graph, limits, run_jobs=False)

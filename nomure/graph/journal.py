@@ -7,12 +7,12 @@ chore removes a watch whose lease has run out, and the reader makes sure in each
 
 import secrets
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-from nomure.errors import NomureError, Unavailable
+from nomure.errors import LimitExceeded, NomureError, Unavailable
 from nomure.graph import clock
 from nomure.graph.head import Watch
 from nomure.graph.runner import Run
@@ -22,7 +22,10 @@ from nomure.layout.journal import Entry
 from nomure.layout.tuples import END, pack_int, unpack_int
 from nomure.store.protocol import Transaction
 
+T = TypeVar("T")
+
 LEASE_SECONDS = 600.0
+_TRIES = 5
 _RENEW_SECONDS = 30.0
 _ENTRIES_AT_ONCE = 250
 _WEIGHT_AT_ONCE = 3_000_000
@@ -100,15 +103,29 @@ class News(NamedTuple):
 class Follower:
     """The reader's end of a watch."""
 
-    def __init__(self, write: Run, watch: Watch) -> None:
-        self._write = write
+    def __init__(self, read: Run, write: Run, watch: Watch) -> None:
+        self._read, self._write = read, write
         self._watch = watch
         self._position = b""
         self._renewed = time.monotonic()
 
+    def read(self, work: Callable[[Session], T]) -> T:
+        """One short read. Hours of work must not be lost because the machine held one up past the store's limit."""
+
+        def guarded(session: Session) -> T:
+            self._require(session)
+            return work(session)
+
+        if time.monotonic() - self._renewed > _RENEW_SECONDS:
+            self._write(self._renew)
+            self._renewed = time.monotonic()
+        for _ in range(_TRIES - 1):
+            with suppress(LimitExceeded):
+                return self._read(guarded)
+        return self._read(guarded)
+
     def news(self, session: Session) -> News:
         """The entries after those that were given to `advance`, or as many as suit one transaction."""
-        self._require(session)
         prefix = journal.entries_prefix(session.keys, self._watch.name)
         entries: list[Entry] = []
         position, weight = self._position, 0
@@ -122,13 +139,8 @@ class Follower:
             if len(rows) < _ENTRIES_AT_ONCE:
                 return News(entries, position, complete=True)
 
-    def advance(self, news: News | None = None) -> None:
-        """Call between transactions, and often: it also keeps the watch alive."""
-        if news:
-            self._position = news.position
-        if time.monotonic() - self._renewed > _RENEW_SECONDS:
-            self._write(self._renew)
-            self._renewed = time.monotonic()
+    def advance(self, news: News) -> None:
+        self._position = news.position
 
     def _renew(self, session: Session) -> None:
         self._require(session)
@@ -145,7 +157,7 @@ class Follower:
 
 
 @contextmanager
-def following(write: Run, span: tuple[bytes, bytes] | None = None) -> Iterator[Follower]:
+def following(read: Run, write: Run, span: tuple[bytes, bytes] | None = None) -> Iterator[Follower]:
     watch = Watch(secrets.token_hex(4), span)
 
     def begin(session: Session) -> None:
@@ -154,7 +166,7 @@ def following(write: Run, span: tuple[bytes, bytes] | None = None) -> Iterator[F
 
     write(begin)
     try:
-        yield Follower(write, watch)
+        yield Follower(read, write, watch)
     finally:
         with suppress(NomureError):  # the chore will remove it
             write(lambda session: _remove(session, watch))

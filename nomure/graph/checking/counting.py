@@ -53,9 +53,9 @@ def _in_steps(database: Database, prefix: bytes, look: Callable[[Session], T]) -
             return news, count, at, Measure(count + len(keys), look(session))
         return news, count + len(keys), keys[-1] + b"\x00", None
 
-    with journal.following(database.write, (prefix, prefix + END)) as follower:
+    with journal.following(database.read, database.write, (prefix, prefix + END)) as follower:
         while True:
-            news, size, cursor, result = database.read(step)
+            news, size, cursor, result = follower.read(step)
             if result:
                 return result
             follower.advance(news)

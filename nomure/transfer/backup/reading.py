@@ -41,16 +41,11 @@ def require_graph(database: Database) -> None:
 def stream(database: Database, take: Take) -> Ending:
     if database.store.embedded:
         return database.read(partial(_in_one_snapshot, take))
-    with journal.following(database.write) as follower:
+    with journal.following(database.read, database.write) as follower:
         started = time.monotonic()
-
-        def read(family: str, begin: bytes) -> tuple[Patch, bytes | None]:
-            follower.advance()
-            return database.read(partial(_next_patch, family, begin))
-
-        for patch in _every_family(read):
+        for patch in _every_family(lambda family, begin: follower.read(partial(_next_patch, family, begin))):
             take(patch)
-        return _catch_up(database, follower, take, max(_LEAST_PATIENCE_SECONDS, 5 * (time.monotonic() - started)))
+        return _catch_up(follower, take, max(_LEAST_PATIENCE_SECONDS, 5 * (time.monotonic() - started)))
 
 
 def _in_one_snapshot(take: Take, session: Session) -> Ending:
@@ -92,14 +87,14 @@ def _next_patch(family: str, begin: bytes, session: Session) -> tuple[Patch, byt
             return Patch(family, keys=keys, values=values), begin
 
 
-def _catch_up(database: Database, follower: journal.Follower, take: Take, patience: float) -> Ending:
+def _catch_up(follower: journal.Follower, take: Take, patience: float) -> Ending:
     def step(session: Session) -> tuple[journal.News, list[Patch], Ending]:
         news = follower.news(session)
         return news, _read_again(session, news.entries), _ending(session)
 
     deadline = time.monotonic() + patience
     while time.monotonic() < deadline:
-        news, patches, ending = database.read(step)
+        news, patches, ending = follower.read(step)
         for patch in patches:
             take(patch)
         if news.complete:

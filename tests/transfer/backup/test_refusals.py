@@ -1,14 +1,15 @@
 """What goes wrong is refused with its cause, and no graph is lost or left looking whole."""
 
+import itertools
 import stat
 import time
 
 import orjson
 import pytest
 
-from nomure.errors import BadInput, NotFound, Unavailable
+from nomure.errors import BadInput, LimitExceeded, NotFound, Unavailable
 from nomure.graph import clock, journal
-from nomure.transfer.backup import archive, backup, copy, restore
+from nomure.transfer.backup import archive, backup, copy, reading, restore
 from tests.graph.checking.lively import contents, opened, populate, rows_of, stir
 
 
@@ -142,6 +143,21 @@ def test_a_backup_that_stalls_is_forgotten_and_knows_it(source, tmp_path, monkey
     with pytest.raises(Unavailable, match="lost track"):
         backup(source, tmp_path / "backup", progress=stall)
     assert not (tmp_path / "backup" / archive.MANIFEST).exists()
+
+
+def test_a_backup_outlives_transactions_that_ran_out_of_time(source, target, monkeypatch):
+    populate(source)
+    calls, next_patch = itertools.count(), reading._next_patch
+
+    def held_up(*arguments):
+        if next(calls) % 3:
+            raise LimitExceeded("The transaction needs more than 5 seconds.")
+        return next_patch(*arguments)
+
+    monkeypatch.setattr(source.store, "embedded", False)
+    monkeypatch.setattr(reading, "_next_patch", held_up)
+    copy(source, target)
+    assert contents(target) == contents(source)
 
 
 def test_places_that_cannot_hold_a_backup(source, tmp_path):
