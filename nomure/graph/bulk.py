@@ -2,6 +2,7 @@
 holds it to that. Values are taken as checked; what another writer may have changed since is checked again here."""
 
 import math
+import struct
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import compress, repeat
@@ -23,6 +24,7 @@ from nomure.model.schema import Index, NodeType, Property, Relation
 
 T = TypeVar("T")
 _KEY = itemgetter(0)
+_LONG = struct.Struct(">BQ")
 Columns = Mapping[str, Sequence[Any]]  # every property's values, with None for a missing one
 
 
@@ -108,12 +110,13 @@ def create_edges(session: Session, relation: Relation, edges: NewEdges, now: int
         edges, pair_keys = edges.where(plain), list(compress(pair_keys, plain))
     sources, targets, positions, created, states, values = edges
     pack = pairs._PAIR.pack
-    records = [pack(state, at, 1, made, now, now) for state, at, made in zip(states, positions, created, strict=True)]
-    mirror, mirrored = pairs.side(relation.id, False), [record[: pairs._STATE_BYTES] for record in records]
+    records = list(map(pack, states, positions, repeat(1), created, repeat(now), repeat(now)))
+    mirror = pairs.side(relation.id, False)
+    mirrored = map([state.to_bytes(pairs._STATE_BYTES, "little") for state in (0, OWN)].__getitem__, states)
     mirror_keys = [start + target + mirror + source for source, target in zip(sources, targets, strict=True)]
     _set(session, pair_keys, records)
     session.tx.set_many(sorted(zip(mirror_keys, mirrored, strict=True), key=_KEY))
-    places = list(map(pack_int, positions))
+    places = _packed(positions)
     indexed = [index.properties[0] for index in relation.indexes]  # one may belong to a schema that is yet to come
     elements = [_elements(prop, values.get(prop.name, [None] * len(places))) for prop in indexed]
     for outgoing, near, far in ((True, sources, targets), (False, targets, sources)):
@@ -149,6 +152,12 @@ def _by_row(values: Columns, count: int) -> Iterable[dict[str, Any]]:
         return [{} if value is None else {name: value} for value in column]
     rows = zip(*filled.values(), strict=True)
     return [{name: value for name, value in zip(filled, row, strict=True) if value is not None} for row in rows]
+
+
+def _packed(positions: Sequence[int]) -> list[bytes]:
+    if positions and min(positions) >> 56 > 0:  # as every time of insertion is: all eight bytes long
+        return list(map(_LONG.pack, repeat(pack_int(positions[0])[0]), positions))
+    return list(map(pack_int, positions))
 
 
 def _elements(prop: Property, values: Sequence[Any]) -> list[bytes]:

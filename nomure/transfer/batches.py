@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 # An export's own columns. Every node of an export has the first and every edge the second, which is how one is known.
@@ -92,7 +93,7 @@ def is_empty(cells: Sequence[Any]) -> bool:
 
 
 def pick(values: Sequence[Any], rows: Sequence[int]) -> list[Any]:
-    return list(map(values.__getitem__, rows))
+    return list(itemgetter(*rows)(values)) if len(rows) > 1 else [values[row] for row in rows]
 
 
 def group_rows(keys: Sequence[Any]) -> dict[Any, Sequence[int]]:

@@ -7,10 +7,12 @@ padding from a space after the delimiter. So a cell keeps its quotes here until 
 import re
 from collections import deque
 from collections.abc import Iterator, Sequence
+from itertools import repeat
 from typing import NamedTuple, TextIO
 
 _CHUNK = 1 << 18
 _LONGEST_RECORD = 1 << 27
+_SPACES = [chr(code) for code in range(128) if chr(code).isspace()]
 _INSIDE = r'(?:[^"]++|"")*+'
 
 
@@ -18,7 +20,14 @@ class Records(NamedTuple):
     lines: Sequence[int]  # where each row starts
     rows: list[list[str]]
     broken: list[tuple[int, str]]  # lines whose quotes do not pair up
-    has_quotes: bool
+
+
+class Grid(NamedTuple):
+    """Lines of one width with no quote in them, which is most of any large file: cut by column, with no list a row."""
+
+    lines: Sequence[int]
+    columns: list[list[str]]
+    is_padded: bool  # some cell may have space around it
 
 
 class Splitter:
@@ -35,16 +44,26 @@ class Splitter:
         self._cells = re.compile(f"{mark}({quoted}|[^{mark}]*)")
 
     def __iter__(self) -> Iterator[Records]:
+        return (chunk for chunk in self.chunks(width=0) if isinstance(chunk, Records))
+
+    def chunks(self, width: int) -> Iterator[Records | Grid]:
         delimiter = self._delimiter
         while lines := [*self._ahead] or self._stream.readlines(_CHUNK):
             self._ahead.clear()
-            if '"' in "".join(lines):
+            text = "".join(lines)
+            if '"' in text:
                 self._ahead.extend(lines)
                 yield self._with_quotes(self._line + len(lines))
+                continue
+            numbers = range(self._line, self._line + len(lines))
+            self._line += len(lines)
+            if set(map(str.count, lines, repeat(delimiter))) == {width - 1}:
+                text = text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\n").replace("\n", delimiter)
+                cells = text.split(delimiter)
+                is_padded = not text.isascii() or any(space in text for space in _SPACES if space != delimiter)
+                yield Grid(numbers, [cells[at::width] for at in range(width)], is_padded)
             else:
-                numbers = range(self._line, self._line + len(lines))
-                self._line += len(lines)
-                yield Records(numbers, [line.rstrip("\r\n").split(delimiter) for line in lines], [], False)
+                yield Records(numbers, [line.rstrip("\r\n").split(delimiter) for line in lines], [])
 
     def _with_quotes(self, stop: int) -> Records:
         numbers, rows, broken = [], [], []
@@ -61,7 +80,7 @@ class Splitter:
             else:
                 numbers.append(number)
                 rows.append(row)
-        return Records(numbers, rows, broken, True)
+        return Records(numbers, rows, broken)
 
     def _record(self, first: str) -> list[str] | None:
         taken, size = [first], 0

@@ -9,7 +9,7 @@ from nomure.transfer.batches import Batch, Column, Item, Note, Problem, Shape, g
 from nomure.transfer.formats.decoding import Text
 from nomure.transfer.formats.dialect import Dialect
 from nomure.transfer.formats.headers import Layout
-from nomure.transfer.formats.records import Records, Splitter, unquoted
+from nomure.transfer.formats.records import Grid, Records, Splitter, unquoted
 from nomure.transfer.options import ReadOptions
 from nomure.transfer.spelling import numbers
 
@@ -23,6 +23,10 @@ def split_list(text: str, delimiter: str) -> list[str]:
     if "\\" not in text:
         return text.split(delimiter) if text else []
     return [item.replace("\\" + delimiter, delimiter) for item in re.split(rf"(?<!\\){re.escape(delimiter)}", text)]
+
+
+def _bare(cells: list[str]) -> list[Any]:
+    return cells if all(cells) else [cell or None for cell in cells]
 
 
 class TableReader:
@@ -39,45 +43,56 @@ class TableReader:
         if self._layout.drops_edge_ids:
             yield Note(f"{self._file}: edge ids were left out, since an edge is known by its two ends.")
         with self._text.open() as stream:
-            for records in Splitter(stream, self._dialect.delimiter):
-                for line, row in records.broken:
-                    if line > header_line:
-                        message = 'a quote is not closed, or text follows it. Inside quotes, write a quote as "".'
-                        yield Problem(self._file, line, None, message, row)
-                yield from self._read(records)
+            for chunk in Splitter(stream, self._dialect.delimiter).chunks(self._width):
+                if isinstance(chunk, Grid):
+                    yield from self._read_grid(chunk)
+                else:
+                    yield from self._read_records(chunk)
 
-    def _read(self, records: Records) -> Iterator[Item]:
-        lines, rows = records.lines, records.rows
-        if rows and (lines[0] <= self._dialect.header_line or set(map(len, rows)) != {self._width}):
-            kept = []
-            for index, row in enumerate(rows):
-                if lines[index] <= self._dialect.header_line:
-                    continue
-                if len(row) == self._width:
-                    kept.append(index)
-                elif len(row) >= self._named_width and not any(unquoted(row[self._width :])):
-                    rows[index] = (row + [""] * self._width)[: self._width]
-                    kept.append(index)
-                elif any(unquoted(row)):
-                    yield self._misfit(lines[index], row)
-            lines, rows = pick(lines, kept), pick(rows, kept)
-        if not rows:
+    def _read_grid(self, grid: Grid) -> Iterator[Item]:
+        above = max(0, self._dialect.header_line + 1 - grid.lines[0])
+        cells = [column[above:] for column in grid.columns] if above else grid.columns
+        table = [_bare(list(map(str.strip, column)) if grid.is_padded else column) for column in cells]
+        return self._read(grid.lines[above:], table, cells)
+
+    def _read_records(self, records: Records) -> Iterator[Item]:
+        lines, rows, header_line = records.lines, records.rows, self._dialect.header_line
+        for line, text in records.broken:
+            if line > header_line:
+                message = 'a quote is not closed, or text follows it. Inside quotes, write a quote as "".'
+                yield Problem(self._file, line, None, message, text)
+        kept = []
+        for index, row in enumerate(rows):
+            if lines[index] <= header_line:
+                continue
+            if len(row) == self._width:
+                kept.append(index)
+            elif len(row) >= self._named_width and not any(unquoted(row[self._width :])):
+                rows[index] = (row + [""] * self._width)[: self._width]
+                kept.append(index)
+            elif any(unquoted(row)):
+                yield self._misfit(lines[index], row)
+        cells = list(zip(*pick(rows, kept), strict=True))
+        empty = None if self._dialect.quotes_all else ""
+        table = [unquoted(c, empty) if '"' in "".join(c) else _bare(list(map(str.strip, c))) for c in cells]
+        yield from self._read(pick(lines, kept), table, cells)
+
+    def _read(self, lines: Sequence[int], table: list[list[Any]], cells: Sequence[Sequence[str]]) -> Iterator[Item]:
+        """`table` has the values by column, and `cells` the same as they were written."""
+        if not lines:
             return
-        table = [self._values(cells, records.has_quotes) for cells in zip(*rows, strict=True)]
-        faults = dict(self._unusable(table))
-        for index, fault in faults.items():
-            if fault is not None:
-                row_text = self._dialect.delimiter.join(rows[index])
-                yield Problem(self._file, lines[index], self._dialect.header[fault], "the id is empty.", row_text)
+        if self._layout.shape.exported:
+            table = [[v[1:] if v and v[0] == "'" and v.startswith(FORMULA_STARTS, 1) else v for v in c] for c in table]
+        faults = {row: None if at is None else (at, "the id is empty.") for row, at in self._unusable(table)}
         if self._ends_in_totals(table):
-            faults[len(rows) - 1] = None
-            message = "this looks like a row of totals. Remove it, or if it is data, move it up."
-            yield Problem(
-                self._file, lines[-1], self._dialect.header[0], message, self._dialect.delimiter.join(rows[-1])
-            )
+            faults[len(lines) - 1] = 0, "this looks like a row of totals. Remove it, or if it is data, move it up."
+        for row, fault in faults.items():
+            if fault is not None:
+                text = self._dialect.delimiter.join(column[row] for column in cells)
+                yield Problem(self._file, lines[row], self._dialect.header[fault[0]], fault[1], text)
         if faults:
-            kept = [index for index in range(len(rows)) if index not in faults]
-            lines, table = pick(lines, kept), [pick(cells, kept) for cells in table]
+            kept = [row for row in range(len(lines)) if row not in faults]
+            lines, table = pick(lines, kept), [pick(values, kept) for values in table]
         if lines:
             yield from self._batches(lines, table)
 
@@ -93,16 +108,6 @@ class TableReader:
         advice = "" if short else " Put quotes around a value that holds the delimiter."
         message = f"the row has {len(row)} cell{'s' * (len(row) != 1)} and the header has {self._width}.{advice}"
         return Problem(self._file, line, column, message, self._dialect.delimiter.join(row))
-
-    def _values(self, cells: Sequence[str], has_quotes: bool) -> list[Any]:
-        values: list[Any]
-        if has_quotes:
-            values = unquoted(cells, None if self._dialect.quotes_all else "")
-        elif not all(values := list(map(str.strip, cells))):
-            values = [value or None for value in values]
-        if self._layout.shape.exported:
-            return [v[1:] if v and v[0] == "'" and v.startswith(FORMULA_STARTS, 1) else v for v in values]
-        return values
 
     def _unusable(self, table: list[list[Any]]) -> Iterator[tuple[int, int | None]]:
         """Rows to leave out, each with the column whose id is empty, or None if the row says nothing."""

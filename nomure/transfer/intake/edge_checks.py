@@ -75,17 +75,23 @@ class EdgeChecks:
                     self._problems.add_row(batch, row, batch.id_columns[1], no_target[batch.targets[row]])
             rows = [row for row in rows if sources[row] is not None and targets[row] is not None]
             sources, targets = pick(sources, rows), pick(targets, rows)
-        kinds = list(zip(pick(plan.type_ids, sources), pick(plan.type_ids, targets), strict=True))
-        for (source_type, target_type), among in group_rows(kinds).items():
-            chosen = pick(rows, among)
-            part = batch if len(chosen) == len(batch.ids) else batch.take(chosen)
+        for (source_type, target_type), among in self._by_types(sources, targets).items():
+            is_whole = len(among) == len(batch.ids)
+            chosen = rows if is_whole else pick(rows, among)
+            part = batch if is_whole else batch.take(chosen)
             fitting = (e for e in fields.get(source_type, ()) if any(t.id == target_type for t in e.target.members))
             if edge := next(fitting, None):
-                near_far = pick(sources, among), pick(targets, among)
+                near_far = (sources, targets) if is_whole else (pick(sources, among), pick(targets, among))
                 ends = near_far if edge.outgoing else near_far[::-1]
-                self._take(part, edge.relation_to(target_type), *ends, list(map(first.__add__, chosen)))
+                self._take(part, edge.relation_to(target_type), *ends, [first + row for row in chosen])
             else:
                 self._refuse(part, source_type, target_type)
+
+    def _by_types(self, sources: list[int], targets: list[int]) -> dict[tuple[int, int], Sequence[int]]:
+        source_types, target_types = pick(self._plan.type_ids, sources), pick(self._plan.type_ids, targets)
+        if len(set(source_types)) == len(set(target_types)) == 1:
+            return {(source_types[0], target_types[0]): range(len(sources))}
+        return group_rows(list(zip(source_types, target_types, strict=True)))
 
     def _refuse(self, batch: Batch, source_type: int, target_type: int) -> None:
         types, column = self._plan.model.types, None

@@ -146,7 +146,8 @@ class Loader:
 
     def _edges(self, relation: Relation, session: Session, rows: Sequence[EdgeRow]) -> Tally:
         sources, targets, numbers, own, *columns = zip(*rows, strict=True)
-        positions = list(map(self._first_position.__add__, numbers))
+        first = self._first_position
+        positions = [first + number for number in numbers]
         created, archived = [self._now] * len(rows), [False] * len(rows)
         for index, given in enumerate(own) if any(own) else ():
             if given:
