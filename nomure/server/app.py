@@ -55,7 +55,7 @@ class _App:
         self._pool = Pool("requests", settings.threads, database.limits)
         self._metrics_pool = Pool("metrics", 1, database.limits)
         self._http = GraphqlHttp(service, settings, self._pool, self._bodies)
-        self._websockets = GraphqlWs(service, settings, self._identity, self._bodies)
+        self._websockets = GraphqlWs(service, settings, self._identity, self._pool, self._bodies)
         self._shows_graphiql = settings.graphiql and settings.introspection
         self._routes: dict[str, Route] = {
             "/graphql": self._graphql,

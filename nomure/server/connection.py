@@ -1,4 +1,4 @@
-"""One HTTP connection: uvicorn's, with the two bounds that it lacks."""
+"""One HTTP connection: uvicorn's, with two bounds that it lacks, and one write for each answer."""
 
 import asyncio
 
@@ -9,6 +9,23 @@ from nomure.server import json_text
 from nomure.server.exchange import graphql_error
 
 MAX_HEAD_BYTES = 64 * 1024
+
+
+class _OnePacket:
+    """A transport that sends an answer's head with its body: one system call, and the client wakes once."""
+
+    __slots__ = ("_head", "_writelines", "close", "is_closing")
+
+    def __init__(self, transport: asyncio.Transport) -> None:
+        self._writelines, self.close, self.is_closing = transport.writelines, transport.close, transport.is_closing
+        self._head: bytes | None = None
+
+    def write(self, data: bytes) -> None:
+        if self._head is None:
+            self._head = data
+        else:
+            self._writelines((self._head, data))
+            self._head = b""
 
 
 class HttpConnection(HttpToolsProtocol):
@@ -35,6 +52,10 @@ class HttpConnection(HttpToolsProtocol):
     def on_headers_complete(self) -> None:
         self._unparsed = 0
         super().on_headers_complete()
+        cycle = self.cycle
+        # Only here does a body follow the first write at once, since no route streams.
+        if cycle and cycle.scope is self.scope and self.scope["method"] == "POST" and not self.expect_100_continue:
+            cycle.transport = _OnePacket(self.transport)  # type: ignore[assignment]
 
     def on_body(self, body: bytes) -> None:
         self._unparsed = 0

@@ -16,13 +16,23 @@ const storage = {
   },
 };
 
+// GraphiQL's own parse lags behind the editor, and would send a subscription that was just pasted by POST.
+function parsed(query) {
+  try {
+    return GraphiQL.GraphQL.parse(query);
+  } catch {
+    return undefined;
+  }
+}
+
 // A fetcher for each request, so that a subscription carries what the Headers tab holds now.
 function fetcher(parameters, options) {
   const wsClient = graphqlWs.createClient({
     url: url.replace(/^http/, "ws"),
     connectionParams: options?.headers ?? {},
   });
-  return GraphiQL.createFetcher({ url, wsClient, enableIncrementalDelivery: false })(parameters, options);
+  const send = GraphiQL.createFetcher({ url, wsClient, enableIncrementalDelivery: false });
+  return send(parameters, { ...options, documentAST: parsed(parameters.query) });
 }
 
 ReactDOM.render(React.createElement(GraphiQL, { fetcher, storage, defaultQuery: root.dataset.example }), root);

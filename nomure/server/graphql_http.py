@@ -42,7 +42,8 @@ class GraphqlHttp:
         result = self._service.execute_quickly(request) if small else None
         if result is None:
             result = await self._pool.run(partial(self._service.execute, request))
-        note_result(request, result, time.perf_counter() - started, self._settings)
+        note_time(request, time.perf_counter() - started, self._settings)
+        count_errors(result)
 
         status, headers = 200, _PRIVATE if request.only_queries else []
         if "data" not in result:
@@ -79,11 +80,14 @@ def read_request(parameters: object, caller: Caller, settings: Settings) -> Requ
     return Request(query, variables, name or None, extensions, caller=caller, introspection=settings.introspection)
 
 
-def note_result(request: Request, result: dict[str, Any], seconds: float, settings: Settings) -> None:
-    """Count a result's errors, and log its request if it was slow. Variables are never logged."""
+def count_errors(result: dict[str, Any]) -> None:
     if "errors" in result:
         for code in {error.get("extensions", {}).get("code") for error in result["errors"]}:
             metrics.ERRORS.labels(code or "INTERNAL").inc()
+
+
+def note_time(request: Request, seconds: float, settings: Settings) -> None:
+    """Log a slow request. Its variables are never logged."""
     if seconds > settings.slow_query_seconds:
         metrics.SLOW_QUERIES.inc()
         logs.log(

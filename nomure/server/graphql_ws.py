@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import aclosing, suppress
 from datetime import timedelta
 from typing import Any, cast
@@ -22,9 +22,10 @@ from nomure.errors import LimitExceeded, NomureError, Unauthenticated
 from nomure.server import json_text, metrics
 from nomure.server.bodies import SMALL_BYTES, Bodies
 from nomure.server.exchange import INTERNAL_MESSAGE, Exchange, graphql_error
-from nomure.server.graphql_http import note_result, read_request
+from nomure.server.graphql_http import count_errors, note_time, read_request
 from nomure.server.identity import Identity
 from nomure.server.logs import logger
+from nomure.server.pool import Pool
 from nomure.server.settings import Settings
 
 INIT_SECONDS = 10
@@ -35,8 +36,9 @@ _FORBIDDEN, _BAD_PROTOCOL, _TRY_LATER, _TOO_BIG = 4403, 4406, 1013, 1009
 class GraphqlWs:
     """What the connections of one worker share."""
 
-    def __init__(self, service: Service, settings: Settings, identity: Identity, bodies: Bodies) -> None:
-        self.service, self.settings, self.identity, self.bodies = service, settings, identity, bodies
+    def __init__(self, service: Service, settings: Settings, identity: Identity, pool: Pool, bodies: Bodies) -> None:
+        self.service, self.settings, self.identity = service, settings, identity
+        self.pool, self.bodies = pool, bodies
         self.operations = 0
 
     async def serve(self, exchange: Exchange, send: Send) -> None:
@@ -136,13 +138,19 @@ class _Connection(BaseGraphQLTransportWSHandler[None, None]):
         async def send(kind: str, **rest: object) -> None:
             await operation.send_operation_message(cast(Any, {"id": operation.id, "type": kind, **rest}))
 
+        async def run(work: Callable[[], Any]) -> Any:
+            started = time.perf_counter()
+            result = await self._shared.pool.run(work)
+            note_time(request, time.perf_counter() - started, self._shared.settings)
+            return result
+
         with suppress(WebSocketDisconnected):
             try:
-                async with aclosing(self._shared.service.stream(request)) as results:
+                async with aclosing(self._shared.service.stream(request, run)) as results:
                     async for result in results:
                         if time.monotonic() - self._checked > RECHECK_SECONDS:
                             await self._recheck()
-                        note_result(request, result, 0.0, self._shared.settings)
+                        count_errors(result)
                         if "data" not in result:
                             await send("error", payload=result["errors"])
                             return

@@ -41,9 +41,7 @@ def acknowledged(server, payload=None, **options):
         yield socket
 
 
-def changes_from_now(graph, fields="handle"):
-    """A subscription that misses no later write, however late the server starts it. The log must not be empty."""
-    cursor = graph.execute("{ changes(first: 10000) { pageInfo { endCursor } } }")["data"]["changes"]["pageInfo"][
-        "endCursor"
-    ]
-    return f'subscription {{ userChanges(after: "{cursor}") {{ node {{ {fields} }} }} }}'
+def changes_from_now(graph):
+    """A subscription that misses no later write, however late the server starts it."""
+    cursor = graph.execute("{ changes { presentCursor } }")["data"]["changes"]["presentCursor"]
+    return f'subscription {{ userChanges(after: "{cursor}") {{ node {{ handle }} }} }}'

@@ -28,7 +28,7 @@ def test_graphiql_runs_its_example_and_a_subscription_with_no_internet(local_soc
     run_until(page, '"data"')
     assert "errors" not in page.inner_text(".graphiql-response")
     page.get_by_label("Show Documentation Explorer").click()
-    page.locator(".graphiql-doc-explorer", has_text="Mutation").wait_for()
+    page.locator(".graphiql-doc-explorer", has_text="Subscription").wait_for()
     page.screenshot(path=tmp_path / "graphiql.png")
     assert problems == []
 

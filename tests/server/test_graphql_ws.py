@@ -13,7 +13,6 @@ FOLLOW = "subscription { userChanges { node { handle } } }"
 
 def test_queries_mutations_and_subscriptions_share_a_connection(social, serve):
     server = serve(social)
-    server.data(CREATE, {"h": "first"})
     with sockets.acknowledged(server) as socket:
         socket.subscribe(sockets.changes_from_now(social), "changes")
         socket.subscribe(CREATE, "write", variables={"h": "ada"})
@@ -86,7 +85,7 @@ def test_a_subscriber_that_does_not_read_stops_its_stream(local_social, serve, m
     """An endless source stands for a busy graph: what was pulled from it and not yet read is the memory held."""
     pulled, closed = [], []
 
-    async def endless(service, request):
+    async def endless(*_):
         try:
             while len(pulled) < 2_000:
                 pulled.append(None)

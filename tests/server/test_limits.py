@@ -102,9 +102,9 @@ def test_slow_queries_hold_up_nothing_until_the_queue_is_full(limited, monkeypat
     graph, server = limited(threads=2, max_waiting=1)
     execute, release = type(graph.service).execute, threading.Event()
 
-    def slowed(service, request):
+    def slowed(service, request, *rest):
         assert "slow" not in request.query or release.wait(120)
-        return execute(service, request)
+        return execute(service, request, *rest)
 
     def slow():
         with server.client() as client:
@@ -122,6 +122,9 @@ def test_slow_queries_hold_up_nothing_until_the_queue_is_full(limited, monkeypat
         assert (refused.status_code, refused.headers["retry-after"]) == (429, "1")
         assert_exceeds(refused, "--max-waiting")
         assert server.http.post("/tree", json=[]).status_code == 429
+        with sockets.acknowledged(server) as websocket:
+            websocket.subscribe("query unplanned { __typename }")
+            assert "--max-waiting" in websocket.receive()["payload"][0]["message"]
         assert server.http.get("/health").status_code == 200
         assert server.data(COUNT) == {"users": {"totalCount": 1}}  # planned, so it needs no thread
         release.set()

@@ -90,7 +90,6 @@ def test_a_removed_user_gets_no_more_changes(social, serve, user_command, cheap_
     monkeypatch.setattr("nomure.server.graphql_ws.RECHECK_SECONDS", 0)
     user_command("add", "ada")
     server = serve(social)
-    social.execute('mutation { createUser(input: {handle: "first"}) { id } }')
     with sockets.acknowledged(server, bearer(log_in(server))) as socket:
         socket.subscribe(sockets.changes_from_now(social))
         social.execute('mutation { createUser(input: {handle: "seen"}) { id } }')

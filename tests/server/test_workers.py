@@ -86,7 +86,6 @@ def test_workers_share_connections_data_and_metrics(db, graph_name):
 
 def test_graphql_ws_hears_a_write_through_another_worker(db, graph_name, node_script):
     with nomure.open(db, SOCIAL, graph=graph_name) as graph:
-        graph.execute(CREATE, {"h": "first"})
         query = sockets.changes_from_now(graph)
     with serving(db, "--workers", 2, "--access-log", graph=graph_name) as server, ExitStack() as stack:
         node = stack.enter_context(
