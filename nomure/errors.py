@@ -15,6 +15,10 @@ class SchemaError(BadInput):
     """A schema that cannot be read or applied."""
 
 
+class CursorExpired(BadInput):
+    """The change log no longer holds all that followed a cursor."""
+
+
 class NotFound(NomureError):
     code = "NOT_FOUND"
 

@@ -109,10 +109,10 @@ def create_edges(session: Session, relation: Relation, edges: NewEdges, now: int
         count = _create_slowly(session, relation, edges.where([not each for each in plain]), archived, now)
         edges, pair_keys = edges.where(plain), list(compress(pair_keys, plain))
     sources, targets, positions, created, states, values = edges
-    pack = pairs._PAIR.pack
+    pack = pairs.PAIR.pack
     records = list(map(pack, states, positions, repeat(1), created, repeat(now), repeat(now)))
     mirror = pairs.side(relation.id, False)
-    mirrored = map([state.to_bytes(pairs._STATE_BYTES, "little") for state in (0, OWN)].__getitem__, states)
+    mirrored = map([state.to_bytes(pairs.STATE_BYTES, "little") for state in (0, OWN)].__getitem__, states)
     mirror_keys = [start + target + mirror + source for source, target in zip(sources, targets, strict=True)]
     _set(session, pair_keys, records)
     session.tx.set_many(sorted(zip(mirror_keys, mirrored, strict=True), key=_KEY))
@@ -135,7 +135,7 @@ def create_edges(session: Session, relation: Relation, edges: NewEdges, now: int
         for name, prop in relation.properties.properties.items():
             session.tx.set_many(_value_rows(session, prefixes, prop, values[name]))
     _log(session, relation, edges)
-    session._cache.clear()
+    session.forget()
     return count + len(sources)
 
 

@@ -131,6 +131,10 @@ class Session:
         self.tx.clear_range(begin, end)
         self._cache.clear()
 
+    def forget(self) -> None:
+        """For a writer that has gone to `tx` directly."""
+        self._cache.clear()
+
     def add(self, key: bytes, amount: int) -> None:
         self.tx.add(key, amount)
         self._cache.pop(key, None)

@@ -23,8 +23,8 @@ ARCHIVED = OWN | FROM_ARCHIVED | TO_ARCHIVED
 FROM_GENERATION, TO_GENERATION, GENERATIONS = 4, 16, 4096  # two shifts, and the size of each field
 NEVER = -(2**63)
 
-_PAIR = struct.Struct("<IqIqqq")
-_STATE_BYTES = 4
+PAIR = struct.Struct("<IqIqqq")
+STATE_BYTES = 4
 _FLOOR = struct.Struct("<q")
 
 
@@ -71,20 +71,20 @@ def read_key(keys: Keyspace, pair_key: bytes) -> tuple[int, bytes, bytes]:
 
 
 def rows(keys: Keyspace, relation: int, source: bytes, target: bytes, pair: Pair) -> dict[bytes, bytes]:
-    value = _PAIR.pack(*pair)
+    value = PAIR.pack(*pair)
     return {
         key(keys, relation, source, target): value,
-        prefix(keys, target, relation, False) + source: value[:_STATE_BYTES],
+        prefix(keys, target, relation, False) + source: value[:STATE_BYTES],
     }
 
 
 def decode(value: bytes) -> Pair:
-    return Pair(*_PAIR.unpack(value))
+    return Pair(*PAIR.unpack(value))
 
 
 def state_of(value: bytes) -> int:
     """Of a pair or its mirror."""
-    return int.from_bytes(value[:_STATE_BYTES], "little")
+    return int.from_bytes(value[:STATE_BYTES], "little")
 
 
 def floor_prefix(keys: Keyspace, uid: bytes) -> bytes:

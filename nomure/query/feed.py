@@ -19,7 +19,7 @@ from nomure.query.pages import Window
 from nomure.query.planner import Planner
 from nomure.query.where import node_filter
 
-# A page ends once it has looked at this much, however little of it the caller gets.
+# A page ends once it has looked at this much, however little of it the caller gets. A small page ends sooner.
 _MOST_ENTRIES, _MOST_BYTES = 20_000, 8 * 2**20
 _SMALLEST_RUN = 200
 
@@ -47,7 +47,7 @@ def follow(
 def _page(session: Session, end: Position, size: int, node_type: NodeType | None, where: Any) -> FeedPage:
     test = node_filter(session, node_type, where) if node_type and where is not None else TRUE
     log, found = log_reading.entries(session, end), list[Entry]()
-    room, left = _MOST_BYTES, min(_MOST_ENTRIES, session.limits.max_nodes // 4 + 1)
+    room, left = _MOST_BYTES, min(_MOST_ENTRIES, _SMALLEST_RUN * (size + 1) // 2, session.limits.max_nodes // 4 + 1)
     while room > 0 and left > 0:
         run = _take(log, min(left, max(size - len(found) + 1, _SMALLEST_RUN)), room)
         if not run:

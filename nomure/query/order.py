@@ -30,10 +30,9 @@ class Order:
 
     @cached_property
     def signature(self) -> str:
-        return ", ".join(
-            f"{sort.by}{f'.{sort.prop.name}' if sort.prop else ''} {'DESC' if sort.descending else 'ASC'}"
-            for sort in self.sorts
-        )
+        """It names the types too, because a cursor from before a field was widened holds other elements."""
+        props = [sort.prop and (sort.prop.name, sort.prop.scalar.name, sort.prop.is_list) for sort in self.sorts]
+        return repr([(sort.by, prop, sort.descending) for sort, prop in zip(self.sorts, props, strict=True)])
 
     def rank(self, elements: Sequence[bytes], uid: bytes) -> bytes:
         """Bytes that sort as the rows do: nulls last in both directions, and the id last of all. No rank starts with

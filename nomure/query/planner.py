@@ -73,9 +73,11 @@ class Planner:
 
     def __init__(self, session: Session) -> None:
         self.session = session
-        self.checker = Checker(session, self._far_nodes)
-        self.keep = self.checker.keep
         self._far: dict[filters.Some, frozenset[bytes] | int] = {}  # the nodes, or the budget that was too small
+
+    def keep(self, where: Filter, rows: list[bytes]) -> list[bytes]:
+        """The checker is not kept: it points back here, and a cycle would hold the session's cache past its end."""
+        return Checker(self.session, self._far_nodes).keep(where, rows)
 
     def note(self, subject: str, access: Access, then: str = "") -> None:
         if self.session.notes is not None:
