@@ -29,7 +29,8 @@ from nomure.api.executor import ByType, Failure, Selection, Step
 from nomure.errors import LimitExceeded, NomureError, Unavailable
 from nomure.layer.records import Node
 from nomure.layout.nodes import type_of
-from nomure.model.scalars import JSON, SCALARS
+from nomure.model.scalars import SCALARS
+from nomure.model.schema import Model
 from nomure.query import lookups
 
 AS_GIVEN = "nomure.as_given"  # in a field's metadata: the arguments that have one of the graph's own types
@@ -60,17 +61,17 @@ def _failure(context: Context, error: Exception) -> Failure:
     return Failure(error)
 
 
-def _native(type: Any, value: Any) -> Any:
+def _native(model: Model, type: Any, value: Any) -> Any:
     """An argument with our scalars as Python has them. It is a copy: a plan keeps its constant arguments."""
     type = get_nullable_type(type)
     if value is None:
         return None
     if isinstance(type, GraphQLList):
-        return [_native(type.of_type, item) for item in value]
+        return [_native(model, type.of_type, item) for item in value]
     if isinstance(type, GraphQLInputObjectType):
-        return {name: _native(type.fields[name].type, item) for name, item in value.items()}
-    scalar = SCALARS.get(type.name)
-    return value if scalar is None else JSON.parse(value) if scalar is JSON else scalar.to_python(value)
+        return {name: _native(model, type.fields[name].type, item) for name, item in value.items()}
+    scalar = SCALARS.get(type.name) or model.enums.get(type.name)
+    return value if scalar is None else scalar.to_python(scalar.parse(value))
 
 
 class ByClass(ByType):
@@ -117,7 +118,8 @@ class AddonStep(Step):
 
     def _results(self, context: Context, rows: list[Any]) -> list[Any]:
         given = self.arguments.get(context) if self.arguments else {}
-        given = {name: _native(self._definition.args[name].type, value) for name, value in given.items()}
+        model, declared = context.session.model, self._definition.args
+        given = {name: _native(model, declared[name].type, value) for name, value in given.items()}
         if self.resolve:
             return self.resolve(context, rows, self._converted(context, given))
         resolve: Any = self._definition.resolve

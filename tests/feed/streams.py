@@ -48,14 +48,3 @@ def subscribed(graph, query, variables=None, caller=None, **options):
 
 def present(graph):
     return graph.read(lambda tx: tx.present_cursor())
-
-
-def data(graph, query, variables=None, **options):
-    response = graph.execute(query, variables, **options)
-    assert "errors" not in response, response
-    return response["data"]
-
-
-def error(graph, query, variables=None, **options):
-    [found] = graph.execute(query, variables, **options)["errors"]
-    return found["extensions"]["code"], found["message"]

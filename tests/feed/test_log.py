@@ -7,7 +7,8 @@ import pytest
 
 import nomure
 from nomure.graph import clock
-from tests.feed.streams import data, error, present
+from tests.asking import data, error
+from tests.feed.streams import present
 
 POLL = """query($after: String, $first: Int) { changes(after: $after, first: $first) {
   nodes { cursor kind type id properties transaction node { id } } pageInfo { endCursor hasNextPage } } }"""

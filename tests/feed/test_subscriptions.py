@@ -6,7 +6,8 @@ import threading
 import nomure
 from nomure.api.request import Request
 from nomure.graph import log_reading
-from tests.feed.streams import error, present, subscribed
+from tests.asking import error
+from tests.feed.streams import present, subscribed
 from tests.serving import wait_for
 
 USERS = "subscription($after: String) { userChanges(after: $after) { cursor kind node { handle } } }"
