@@ -34,13 +34,7 @@ class FoundationDbStore:
         self._timeout = limits.store_timeout
         self._client = load_client()
         self._client.check_process()
-        try:
-            self._database = fdb.open(str(cluster_file.resolve()))
-        except fdb.FDBError as error:
-            raise BadInput(
-                f"Cannot use the cluster file {cluster_file}: {error.description.decode()}. "
-                "It must be readable, and hold a line like description:id@127.0.0.1:4500."
-            ) from None
+        self._database = _connect(cluster_file)
         self._loop = RetryLoop(limits, records=None)
         try:
             [records] = self._prefixes([()], create)
@@ -110,3 +104,19 @@ class FoundationDbStore:
         if not create:
             raise NotFound("This FoundationDB cluster holds no graph yet. Check --db, or make one by giving a schema.")
         return self._loop.write(self._begin, lambda tx: tx.through_binding(make))
+
+
+def _connect(cluster_file: Path) -> Any:
+    name = str(cluster_file.resolve())
+    try:
+        database = fdb.open(name)
+        # The client reads the file in the background and reports on first use. This call needs no cluster.
+        probe = database.create_transaction()
+        probe.get_approximate_size().wait()
+    except fdb.FDBError as error:
+        fdb.impl.open_databases.pop(name, None)  # or the binding would remember the file as it was
+        raise BadInput(
+            f"Cannot use the cluster file {cluster_file}: {error.description.decode()}. "
+            "It must be readable, and hold a line like description:id@127.0.0.1:4500."
+        ) from None
+    return database

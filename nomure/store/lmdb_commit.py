@@ -104,11 +104,6 @@ class GroupCommit:
         followers: list[Write] = []
         try:
             self._commit(environment, own, followers)
-            own.done = True
-            while followers:
-                follower = followers.pop(0)
-                follower.done = True
-                follower.turn.release()
         except lmdb.MapFullError:
             environment.grow()
         except lmdb.Error:
@@ -117,7 +112,11 @@ class GroupCommit:
             for member in (own, *followers):
                 member.alone = True
         finally:
-            if followers:
+            if own.done:
+                for follower in followers:
+                    follower.done = True
+                    follower.turn.release()
+            elif followers:
                 with self._mutex:
                     self._waiting.extendleft(member for member in reversed(followers) if not member.done)
 
@@ -126,6 +125,7 @@ class GroupCommit:
         try:
             deadline = time.monotonic() + _GROUP_SECONDS
             if not own.run(txn, own=True):
+                own.done = True
                 return
             while self._waiting and not own.alone and time.monotonic() < deadline:
                 with self._mutex:
@@ -139,6 +139,11 @@ class GroupCommit:
                         nested.commit()
                 finally:
                     nested.abort()
+            # Set first: a Ctrl-C during the sync is raised as the commit returns, and must not run the group twice.
+            own.done = True
             txn.commit()
+        except lmdb.Error:
+            own.done = False
+            raise
         finally:
             txn.abort()  # does nothing after a commit

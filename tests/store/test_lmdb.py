@@ -111,6 +111,19 @@ def test_a_group_that_fills_the_map_runs_again_once_in_effect(store, monkeypatch
     assert store.retries > 0
 
 
+def test_an_interrupt_during_the_sync_does_not_repeat_the_group(store, monkeypatch):
+    commit = lmdb_commit.GroupCommit._commit
+
+    def interrupted(*arguments):
+        commit(*arguments)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(lmdb_commit.GroupCommit, "_commit", interrupted)
+    futures = write_as_one_group(store, [lambda tx: tx.add(b"n", 1)] * 3, monkeypatch)
+    assert [type(future.exception()) for future in futures] == [KeyboardInterrupt, type(None), type(None)]
+    assert counter(store, b"n") == 3
+
+
 def test_a_full_disk_refuses_only_the_write_that_does_not_fit(store, tmp_path, monkeypatch):
     resource = pytest.importorskip("resource")
     store.write(setter(b"old"))

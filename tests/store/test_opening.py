@@ -84,6 +84,6 @@ def test_a_bad_cluster_file_and_a_missing_cluster(tmp_path):
         open_store(f"fdb:{tmp_path / 'bad'}", Limits())
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
-        (tmp_path / "dead").write_text(f"a:b@127.0.0.1:{deaf.getsockname()[1]}")
+        (tmp_path / "bad").write_text(f"a:b@127.0.0.1:{deaf.getsockname()[1]}")
         with pytest.raises(Unavailable, match=r"did not answer within 0.2 s.*fdbcli"):
-            open_store(f"fdb:{tmp_path / 'dead'}", Limits(store_timeout=0.2))
+            open_store(f"fdb:{tmp_path / 'bad'}", Limits(store_timeout=0.2))
