@@ -66,7 +66,8 @@ class Cluster:
         home = self.folder / str(index)
         home.mkdir(exist_ok=True)
         command = ["fdbserver", "-C", self.cluster_file, "-p", f"127.0.0.1:{self.ports[index]}", *SMALL]
-        command += ["--datadir", home / "data", "--logdir", home, "--locality-machineid", f"machine{index}"]
+        command += ["--datadir", home / "data", "--logdir", home]
+        command += [f"--locality-{kind}id={index}" for kind in ("machine", "zone")]  # copies go to different zones
         with (home / "output.txt").open("a") as output:
             self._running[index] = self._starter.submit(
                 subprocess.Popen, command, stdout=output, stderr=output, preexec_fn=_die_with_parent()
