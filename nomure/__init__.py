@@ -7,6 +7,7 @@ from nomure.caller import Caller
 from nomure.errors import (
     BadInput,
     CardinalityViolation,
+    CursorExpired,
     Forbidden,
     LimitExceeded,
     NomureError,
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     from nomure.addons.addon import Addon
     from nomure.graph.checking import Fault
     from nomure.graph.evolution.changing import SchemaPlan
-    from nomure.graph.log_reading import CursorExpired
     from nomure.handle import Graph, asgi, open
     from nomure.layer.changes import Change, ChangePage
     from nomure.layer.records import Edge, Node, Page, Path
@@ -48,7 +48,6 @@ _HOMES = {
     "Addon": "nomure.addons.addon",
     "Change": "nomure.layer.changes",
     "ChangePage": "nomure.layer.changes",
-    "CursorExpired": "nomure.graph.log_reading",
 }
 
 __all__ = [

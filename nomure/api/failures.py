@@ -7,8 +7,7 @@ from graphql import GraphQLError, GraphQLList, GraphQLNonNull, GraphQLOutputType
 
 from nomure.api.context import Context
 from nomure.api.executor import ByType, Failure, Selection, Step
-from nomure.errors import BadInput, NomureError
-from nomure.graph.log_reading import CursorExpired
+from nomure.errors import BadInput, CursorExpired, NomureError
 
 log = logging.getLogger("nomure")
 _LONGEST_MESSAGE = 2000

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from nomure.errors import BadInput
+from nomure.errors import BadInput, CursorExpired
 from nomure.graph import clock
 from nomure.graph.session import Session
 from nomure.layout import changes
@@ -58,10 +58,6 @@ def require(session: Session, position: Position) -> None:
     else:
         cause = "This cursor is from another log: the graph is not the same, or was restored since."
     raise CursorExpired(f"{cause} Read the graph afresh, together with changes {{ presentCursor }}.")
-
-
-class CursorExpired(BadInput):
-    """The change log no longer holds all that followed a cursor."""
 
 
 def _rows(session: Session, stamp: bytes) -> Iterator[tuple[bytes, bytes]]:
