@@ -94,7 +94,8 @@ class Supervisor:
             self._ready.append(channel)
             return
         process = self._forget(channel)
-        cause = message.decode(errors="replace") or f"A worker ended with status {process.exitcode}."
+        ending = "is stopping" if process.exitcode is None else f"ended with status {process.exitcode}"
+        cause = message.decode(errors="replace") or f"A worker {ending}."
         if self._signals:
             return
         if not self._serving:

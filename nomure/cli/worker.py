@@ -7,6 +7,7 @@ import signal
 import socket
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from nomure.server import logs
 from nomure.server.settings import Settings, is_loopback
 
 _BACKLOG = 2_048
+_OPEN_FILES = 65_536
 _SWITCH_SECONDS = 0.001  # how long a busy query keeps the event loop waiting for the interpreter; Python's own is 0.005
 
 
@@ -39,6 +41,7 @@ def serve(
     """Serve until SIGTERM or SIGINT, finish the requests in flight, and return. Call it on the main thread."""
     limits, settings = limits or Limits(), settings or Settings()
     logs.configure(log_format)
+    _allow_many_connections()
     with _listen(host, port) as listener:
         address, port = listener.getsockname()[:2]
         needs_identity = not (is_loopback(address) or allow_unauthenticated)
@@ -95,6 +98,17 @@ class Worker:
             for number in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(number, server.handle_exit)  # uvicorn raises it again at the end, and we close in order
             server.run()
+
+
+def _allow_many_connections() -> None:
+    """The usual soft limit of 1,024 open files is less than --max-waiting and --max-subscriptions allow."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        with suppress(ValueError, OSError):
+            wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
 
 
 def _listen(host: str, port: int) -> socket.socket:

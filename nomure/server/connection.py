@@ -29,12 +29,17 @@ class _OnePacket:
 
 
 class HttpConnection(HttpToolsProtocol):
-    """A request's line and headers are limited in size, and a connection that never sends any is closed."""
+    """A request's line and headers are limited in size, and a connection that stalls before or in one is closed."""
 
     _unparsed = 0  # bytes received since the parser last finished a head or gave out a piece of a body
+    _incomplete = False
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
+        self._close_if_idle()
+
+    def _close_if_idle(self) -> None:
+        """uvicorn cancels this timer when more data comes."""
         self.timeout_keep_alive_task = self.loop.call_later(self.timeout_keep_alive, self.timeout_keep_alive_handler)
 
     def data_received(self, data: bytes) -> None:
@@ -48,6 +53,16 @@ class HttpConnection(HttpToolsProtocol):
                 b"connection: close\r\ncontent-length: %d\r\n\r\n%b" % (len(body), body)
             )
             self.transport.close()
+        elif self._incomplete:
+            self._close_if_idle()
+
+    def on_message_begin(self) -> None:
+        self._incomplete = True
+        super().on_message_begin()
+
+    def on_message_complete(self) -> None:
+        self._incomplete = False
+        super().on_message_complete()
 
     def on_headers_complete(self) -> None:
         self._unparsed = 0

@@ -16,7 +16,6 @@ from nomure.server.pool import Pool
 from nomure.server.settings import Settings
 
 GRAPHQL_RESPONSE = b"application/graphql-response+json; charset=utf-8"
-MAX_IDEMPOTENCY_KEY_BYTES = 255
 _PRIVATE = [(b"cache-control", b"no-store"), (b"x-content-type-options", b"nosniff")]
 
 
@@ -32,7 +31,8 @@ class GraphqlHttp:
             exchange.require_json()
             body = await self._bodies.read(exchange)
             request = read_request(json_text.loads(body, self._limits), caller, self._settings)
-            request.idempotency_key = _idempotency_key(exchange)
+            if (key := exchange.headers.get(b"idempotency-key")) is not None:
+                request.idempotency_key = key.decode("latin-1")
             small = len(body) <= SMALL_BYTES  # else checking its variables is too much work for the event loop
         else:
             request = read_request(self._url_parameters(exchange), caller, self._settings)
@@ -98,15 +98,6 @@ def note_time(request: Request, seconds: float, settings: Settings) -> None:
             operation=request.operation_name and request.operation_name[:200],
             query=logs.without_strings(request.query),
         )
-
-
-def _idempotency_key(exchange: Exchange) -> str | None:
-    key = exchange.headers.get(b"idempotency-key")
-    if key is None:
-        return None
-    if not 0 < len(key) <= MAX_IDEMPOTENCY_KEY_BYTES:
-        raise BadInput(f"An Idempotency-Key has 1 to {MAX_IDEMPOTENCY_KEY_BYTES} bytes.")
-    return key.decode("latin-1")
 
 
 @lru_cache(64)

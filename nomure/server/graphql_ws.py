@@ -81,10 +81,17 @@ class _Connection(BaseGraphQLTransportWSHandler[None, None]):
     def decode_json(self, text: str) -> object:
         data = text.encode()
         self._message_bytes = len(data)
+        if self._is_too_big():
+            return None
         try:
             return json_text.loads(data, self._shared.service.database.limits)
         except NomureError:
             raise NonJsonMessageReceived from None
+
+    def _is_too_big(self) -> bool:
+        """A stranger must not make us parse much."""
+        most = self._shared.service.database.limits.max_body_bytes
+        return self._message_bytes > (most if self.connection_acknowledged else min(most, SMALL_BYTES))
 
     async def on_ws_connect(self, _: None) -> object:
         self._caller = await self._shared.identity.caller(self._authorization)
@@ -92,8 +99,8 @@ class _Connection(BaseGraphQLTransportWSHandler[None, None]):
 
     async def handle_message(self, message: Message) -> None:
         fields: Any = message
-        if self._message_bytes > self._shared.service.database.limits.max_body_bytes:
-            await self.websocket.close(_TOO_BIG, "The message is larger than --max-body-bytes")
+        if self._is_too_big():
+            await self.websocket.close(_TOO_BIG, "A message is limited by --max-body-bytes, and the first to 64 KiB")
         elif not isinstance(fields, dict) or not isinstance(fields.get("id", ""), str):
             await self.handle_invalid_message("A message is an object, and its id is a string")
         else:

@@ -10,7 +10,7 @@ from nomure.errors import BadInput, LimitExceeded, Unauthenticated
 from nomure.graph import users
 from nomure.graph.database import Database
 from nomure.server import json_text, tokens
-from nomure.server.bodies import Bodies
+from nomure.server.bodies import SMALL_BYTES, Bodies
 from nomure.server.exchange import JSON, Exchange, Refusal, Reply
 from nomure.server.logs import log
 from nomure.server.pool import Pool
@@ -56,7 +56,10 @@ class Login:
     async def answer(self, exchange: Exchange) -> Reply:
         exchange.require_method("POST")
         exchange.require_json()
-        match json_text.loads(await self._bodies.read(exchange), self._database.limits):
+        body = await self._bodies.read(exchange)
+        if len(body) > SMALL_BYTES:  # a stranger must not make us parse more
+            raise Refusal(413, LimitExceeded(f"A login has at most {SMALL_BYTES:,} bytes."))
+        match json_text.loads(body, self._database.limits):
             case {"user": str(name), "password": str(password)}:
                 address = (exchange.scope.get("client") or ("",))[0]
                 user = await self._attempt(name, password, address)

@@ -65,7 +65,6 @@ def test_malformed_requests_get_their_status_and_a_cause(local_social, serve):
         (b"[" * 1_000 + b"1" * 30 + b"]" * 1_000, JSON, 400, "--max-nesting"),
         (good, {"content-type": "application/json; charset=utf-16"}, 415, "UTF-8"),
         (good, {**JSON, "accept": "text/csv"}, 406, "application/json"),
-        (good, {**JSON, "idempotency-key": "k" * 256}, 400, "Idempotency-Key"),
     ]:
         response = server.http.post("/graphql", content=body, headers=headers)
         assert (response.status_code, words in response.text) == (status, True), (body[:50], response.text)
@@ -91,6 +90,7 @@ def test_a_repeated_idempotency_key_takes_effect_once(social, serve):
     key = {"Idempotency-Key": "order-1"}
     assert first.data(CREATE, headers=key) == second.data(CREATE, headers=key)
     assert code(first.post(CREATE.replace("ada", "bob"), headers=key)) == "BAD_INPUT"
+    assert code(first.post(CREATE.replace("ada", "bob"), headers={"Idempotency-Key": ""})) == "BAD_INPUT"
     assert first.data(COUNT) == {"users": {"totalCount": 1}}
 
 

@@ -2,6 +2,7 @@ import json
 import shutil
 import socket
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack
 
@@ -65,14 +66,14 @@ def test_each_default_limit_holds_under_a_cap_on_memory_and_time(tmp_path):
         befriend_all(server, 20)
         for flag, query, variables in [
             ("--max-depth", friends_of_friends(25), None),
-            ("--max-", "{a" * 30_000 + "}" * 30_000, None),
+            ("--max-depth", "{a" * 30_000 + "}" * 30_000, None),
             ("--max-tokens", "{" + "__typename " * 1_000_000 + "}", None),
             ("--max-aliases", "{" + " ".join(f"a{i}: __typename" for i in range(1_001)) + "}", None),
-            ("--max-", "{ users { nodes { ...F0 } } } fragment F18 on User { id }" + doubling, None),
+            ("--max-fields", "{ users { nodes { ...F0 } } } fragment F18 on User { id }" + doubling, None),
             ("--max-nesting", "{ users(where: " + "{not: " * 70 + "{}" + "}" * 70 + ") { totalCount } }", None),
             ("--max-", "{ users(where: " + "{not: " * 5_000 + "{}" + "}" * 5_000 + ") { totalCount } }", None),
             ("--max-nesting", "query($w: UserWhere) { users(where: $w) { totalCount } }", {"w": nested}),
-            ("--max-", friends_of_friends(8), None),
+            ("--max-response-bytes", friends_of_friends(8), None),
         ]:
             assert_exceeds(server.post(query, variables), flag)
 
@@ -149,6 +150,17 @@ def test_a_large_body_must_arrive_in_time(limited):
         assert connection.recv(100).startswith(b"HTTP/1.1 408")
 
 
+def test_a_connection_that_stalls_is_closed(limited, monkeypatch):
+    monkeypatch.setattr("nomure.server.transport.KEEP_ALIVE_SECONDS", 0.5)
+    _, server = limited()
+    with socket.create_connection(("127.0.0.1", server.port), timeout=60) as silent, start_post(server, 10) as halfway:
+        assert silent.recv(100) == halfway.recv(100) == b""
+    with sockets.acknowledged(server) as websocket:  # it has pings instead
+        time.sleep(0.6)
+        websocket.send("ping")
+        assert websocket.receive() == {"type": "pong"}
+
+
 def test_headers_and_websocket_messages_have_a_size_limit(limited):
     _, server = limited(max_body_bytes=1_000)
     with socket.create_connection(("127.0.0.1", server.port), timeout=60) as connection:
@@ -157,6 +169,9 @@ def test_headers_and_websocket_messages_have_a_size_limit(limited):
     assert server.http.get("/health", headers={"x": "x" * 30_000}).is_success
     with sockets.acknowledged(server) as websocket:
         websocket.subscribe(COUNT.ljust(1_000))
+        assert websocket.close_code() == 1009
+    with sockets.opened(limited()[1]) as websocket:
+        websocket.send("connection_init", payload={"padding": "x" * 66_000})
         assert websocket.close_code() == 1009
 
 

@@ -113,6 +113,7 @@ def test_failed_logins_are_limited_and_tell_nothing(local_social, serve, cheap_h
     assert [log_in(server, f"user{i}").status_code for i in range(20)] == [401] * 19 + [429]
     assert "Failed login" in caplog.text and "wrong password" not in str([vars(r) for r in caplog.records])
     assert server.http.post("/login", json={"user": "ada"}).status_code == 400
+    assert log_in(server, "ada", "x" * 66_000).status_code == 413
 
     monkeypatch.setattr(login, "WINDOW_SECONDS", 0.2)
     server = serve(local_social)
