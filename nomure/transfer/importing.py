@@ -183,6 +183,6 @@ def _write(plan: Plan, tell: Progress) -> Tally:
     try:
         loader.load()
     except NomureError as error:
-        done = f"{loader.written.total():,} of {size:,} rows were written"
-        raise type(error)(f"{error} The import stopped after {done}; run it again to go on.") from error
+        stop = f"The import stopped after {loader.written.total():,} of {size:,} rows; run it again to go on."
+        raise type(error)(f"{stop} Its last transaction failed: {error}") from error
     return loader.written

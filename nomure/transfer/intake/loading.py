@@ -7,7 +7,7 @@ from functools import partial
 from itertools import compress
 from typing import Any
 
-from nomure.errors import BadInput, LimitExceeded
+from nomure.errors import BadInput, LimitExceeded, Unavailable
 from nomure.graph import bulk, clock
 from nomure.graph.session import Session
 from nomure.model.schema import NodeType, Relation
@@ -17,6 +17,7 @@ from nomure.transfer.intake.plan import EdgeRow, NodeRow, Piece, Plan, Tally
 
 _KEY_COST = 200  # about what the store's meter charges for a small key
 _CLUSTER_BYTES = 1_500_000  # FoundationDB does best with transactions of about a megabyte
+_TRIES = 6
 _EDGE_KEYS = 7  # of an edge without properties, with its share of counters and reads
 Write = Callable[[Session, Sequence[Any]], Tally]
 
@@ -119,7 +120,7 @@ class Loader:
                     seen.add(far)
                     path.append(far)
 
-    def _send(self, units: Sequence[Any], write: Write) -> None:
+    def _send(self, units: Sequence[Any], write: Write, tries: int = _TRIES) -> None:
         def work(session: Session) -> Tally:
             if session.model.sdl != self._plan.model.sdl:
                 raise BadInput("The schema was changed during the import.")
@@ -134,6 +135,10 @@ class Loader:
                 raise
             self._send(units[: len(units) // 2], write)
             self._send(units[len(units) // 2 :], write)
+        except Unavailable:  # a long import meets a cluster's bad moments, and should outlast them
+            if tries == 1 or self._embedded:
+                raise
+            self._send(units, write, tries - 1)
         else:
             self.written.update(written)
             self._advance(self.written.total())

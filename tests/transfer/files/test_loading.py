@@ -5,7 +5,7 @@ from contextlib import closing
 
 import pytest
 
-from nomure.errors import NotFound, UniqueViolation
+from nomure.errors import NotFound, Unavailable, UniqueViolation
 from nomure.graph import edges as graph_edges
 from nomure.graph import nodes as graph_nodes
 from nomure.graph import whole_nodes
@@ -92,6 +92,25 @@ def test_failing_commits_change_nothing(tmp_path, write):
         assert_complete(database)
 
 
+def test_a_cluster_that_is_away_for_a_moment_is_waited_for(local, write, monkeypatch):
+    outages, write_now = [], local.store.write
+
+    def write_or_fail(work, sync_within=0.0):
+        if outages:
+            raise outages.pop()
+        return write_now(work, sync_within)
+
+    def fail(times):
+        return when_writing(1, lambda: outages.extend([Unavailable("No answer.")] * times))
+
+    monkeypatch.setattr(local.store, "embedded", False)
+    monkeypatch.setattr(local.store, "write", write_or_fail)
+    with pytest.raises(Unavailable, match=r"stopped after \d+ of 670 rows.*No answer"):
+        import_files(local, write(FILES), schema=SCHEMA, progress=fail(6))
+    import_files(local, write(FILES), progress=fail(5))
+    assert_complete(local)
+
+
 def test_writes_of_others_between_its_transactions_are_respected(database, write):
     def meddle(session):
         follows = session.model.node_type("User").edge("follows")
@@ -113,7 +132,7 @@ def test_a_node_that_is_deleted_meanwhile_gets_no_edges(database, write):
     def delete():
         database.write(lambda session: whole_nodes.delete(session, [user(session, leaf)]))
 
-    with pytest.raises(NotFound, match=r"just deleted.*run it again"):
+    with pytest.raises(NotFound, match=r"run it again.*just deleted"):
         import_files(database, write(FILES), schema=SCHEMA, progress=when_writing(270, delete))
     assert faults(database) == []
     import_files(database, write(FILES))
