@@ -3,6 +3,7 @@
 It is handed every key, so it decodes nothing and builds no answer. Each batch is sent whole before it is awaited.
 """
 
+from copy import deepcopy
 from functools import partialmethod
 from unittest import mock
 
@@ -21,7 +22,7 @@ class _Recorder:
     def _read(self, method, asked, *rest, **named):
         found = getattr(self.tx, method)(asked, *rest, **named)
         if asked:
-            self.batches.append((method, list(asked), list(found)))
+            self.batches.append((method, list(asked), deepcopy(found)))  # the caller may trim its lists
         return found
 
     get_many = partialmethod(_read, "get_many")

@@ -2,7 +2,9 @@
 
 import asyncio
 import statistics
+import time
 from contextlib import closing
+from functools import partial
 
 import nomure
 from benchmarks.peers import binding, ladybug, ours, resolvers
@@ -13,7 +15,8 @@ from benchmarks.peers.timing import Missing, WrongAnswer, check_equal, in_turns,
 from tests.cluster import Cluster, can_start_cluster
 
 _IMPORT_BYTES = 200_000_000
-_RECORDED_STARTS = 200
+_RECORDED_STARTS = 100
+_USERS_ON_A_CLUSTER = 1_000  # loading more takes minutes
 
 
 def against_strawberry(stage):
@@ -63,19 +66,27 @@ def import_memory(stage):
 def against_the_binding(stage):
     if not can_start_cluster():
         raise Missing("fdbserver and fdbcli are not on the PATH")
-    document, starts = ours.read(stage.data, 2), stage.data.starts[:_RECORDED_STARTS]
-    with Cluster(stage.scratch()) as cluster:
-        ours.load(stage.data, cluster.location)
+    data, scale = stage.data, stage.scale
+    if data.name == "social":
+        data = social(stage.work, min(scale.users, _USERS_ON_A_CLUSTER))
+    # The memory engine answers fastest, and so hides the least of the client's cost.
+    with Stage(data, scale, stage.work) as own, Cluster(own.scratch(), engine="memory") as cluster:
+        ours.load(data, cluster.location)
         with nomure.open(cluster.location) as graph:
-            mine, embedded = ours.asking(graph, document), ours.asking(stage.graph, document)
-            reads = {key: binding.record(graph, mine, key) for key in starts}
-            replay = binding.replaying(cluster.cluster_file)
-            for key in stage.checked:
-                check_equal(key, leaves(mine(key)), leaves(embedded(key)))
-                recorded = [found for _, _, found in reads[key]]
-                check_equal(key, recorded, binding.as_recorded(reads[key], replay(reads[key])))
-            times = race([mine, lambda key: replay(reads[key])], starts, 2 * stage.scale.seconds, stage.scale.warm_up)
-    yield Figures(*times, f"{max(map(len, reads.values()))} batches")
+            figures = _beside_the_binding(own, graph, binding.replaying(cluster.cluster_file))
+    yield figures
+
+
+def _beside_the_binding(stage, graph, replay):
+    document, starts = ours.read(stage.data, 2), stage.data.starts[:_RECORDED_STARTS]
+    mine, embedded = ours.asking(graph, document), ours.asking(stage.graph, document)
+    reads = {key: binding.record(graph, mine, key) for key in starts}
+    for key in stage.checked:
+        check_equal(key, leaves(mine(key)), leaves(embedded(key)))
+        check_equal(key, [found for _, _, found in reads[key]], binding.as_recorded(reads[key], replay(reads[key])))
+    timed = partial(race, [mine, lambda key: replay(reads[key])], starts, stage.scale.seconds, stage.scale.warm_up)
+    our_work, their_work = timed(clock=time.process_time)
+    return Figures(*timed(), f"{our_work / their_work:.2f}x in the client's processor time alone")
 
 
 def against_a_larger_graph(stage):

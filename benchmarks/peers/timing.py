@@ -30,7 +30,7 @@ def check_equal(asked, ours, theirs):
         raise WrongAnswer(f"For {asked}, Nomure gives {ours!s:.200} and the peer {theirs!s:.200}.")
 
 
-def race(contenders, starts, seconds, warm_up):
+def race(contenders, starts, seconds, warm_up, clock=perf_counter):
     """The median seconds of a call, for each contender. In each turn, all are called with the same further starts."""
     slowest = max(_warm(contender, starts, warm_up) for contender in contenders)
     size = max(_LEAST_CALLS, min(_MOST_CALLS, int(_TURN_SECONDS / slowest)))
@@ -43,9 +43,9 @@ def race(contenders, starts, seconds, warm_up):
         block = list(itertools.islice(upcoming, size))
         for contender, own in pairs if turn % 2 else reversed(pairs):
             for start in block:
-                began = perf_counter()
+                began = clock()
                 contender(start)
-                own.append(perf_counter() - began)
+                own.append(clock() - began)
     return [statistics.median(own) for own in times]
 
 

@@ -1,7 +1,10 @@
-// Apollo Client with its normalised cache: relayStylePagination both ways, mutations, errors and GET.
+// Apollo Client with its normalised cache: relayStylePagination both ways, mutations, errors, GET, subscriptions.
 import assert from "node:assert/strict";
 import { ApolloClient, CombinedGraphQLErrors, gql, HttpLink, InMemoryCache } from "@apollo/client";
+import { GraphQLWsLink } from "@apollo/client/link/subscriptions";
 import { relayStylePagination } from "@apollo/client/utilities";
+import { createClient } from "graphql-ws";
+import { firstValueFrom, take, timeout, toArray } from "rxjs";
 import { allFollowers, presentCursor, url } from "../server.js";
 
 const warnings = [];
@@ -21,9 +24,13 @@ const Followers = gql`
   }
 `;
 
-function connect(options) {
-  const typePolicies = { User: { fields: { followers: relayStylePagination(["where", "orderBy", "state"]) } } };
-  return new ApolloClient({ link: new HttpLink({ uri: url, ...options }), cache: new InMemoryCache({ typePolicies }) });
+function connect(link) {
+  const typePolicies = {
+    User: { fields: { followers: relayStylePagination(["where", "orderBy", "state"]) } },
+    GraphChange: { keyFields: false }, // the id of a change is that of its node
+    UserChange: { keyFields: false },
+  };
+  return new ApolloClient({ link, cache: new InMemoryCache({ typePolicies }) });
 }
 
 async function pageThrough(client, variables, further) {
@@ -38,9 +45,9 @@ async function pageThrough(client, variables, further) {
   assert.deepEqual(list().edges.map((edge) => edge.node.handle), await allFollowers("star"));
 }
 
-const client = connect();
+const client = connect(new HttpLink({ uri: url }));
 await pageThrough(client, { first: 70 }, (info) => info.hasNextPage && { after: info.endCursor });
-const byGet = connect({ useGETForQueries: true });
+const byGet = connect(new HttpLink({ uri: url, useGETForQueries: true }));
 await pageThrough(byGet, { last: 70 }, (info) => info.hasPreviousPage && { before: info.startCursor });
 
 const Rename = gql`mutation($name: String) { updateUser(by: {handle: "star"}, set: {name: $name}) { id name } }`;
@@ -58,5 +65,12 @@ for (const name of ["First", "Second"]) await client.mutate({ mutation: Rename, 
 const Changes = gql`query($after: String) { changes(after: $after) { nodes { id cursor kind properties } } }`;
 const { changes } = (await client.query({ query: Changes, variables: { after } })).data;
 assert.deepEqual(changes.nodes.map((change) => change.properties), [{ name: "First" }, { name: "Second" }]);
+
+const socket = createClient({ url: url.replace("http", "ws") });
+const Follow = gql`subscription($after: String) { userChanges(after: $after) { id properties node { id name } } }`;
+const followed = connect(new GraphQLWsLink(socket)).subscribe({ query: Follow, variables: { after } });
+const events = await firstValueFrom(followed.pipe(take(2), toArray(), timeout(60_000)));
+assert.deepEqual(events.map((event) => event.data.userChanges.properties.name), ["First", "Second"]);
+await socket.dispose();
 
 assert.deepEqual(warnings, []);

@@ -12,6 +12,8 @@ console.warn = console.error = (...words) => warnings.push(words.join(" "));
 
 const environment = new relay.Environment({
   network: relay.Network.create((operation, variables) => post(operation.text, variables)),
+  // The id of a change is that of its node.
+  getDataID: (value, type) => (["GraphChange", "UserChange", "PostChange"].includes(type) ? undefined : value.id),
   store: new relay.Store(new relay.RecordSource()),
 });
 const ask = async (name, variables) => relay.fetchQuery(environment, await load(name), variables).toPromise();
