@@ -156,7 +156,8 @@ def test_whatever_the_count_allows_commits(db, prefix, name):
             before, number = tx.bytes_written, number + 1
             key = (prefix + number.to_bytes(2)).ljust(490, b"k")
             if name == "get_many":
-                tx.get_many([key + bytes([last]) for last in range(20)])
+                # Few and long, so that a busy machine still reads them within FoundationDB's five seconds.
+                tx.get_many([key.ljust(9_000) + bytes([last]) for last in range(10)])
             else:
                 write(tx, key)
             step = tx.bytes_written - before
