@@ -27,6 +27,6 @@ def stored_keys(graph, *families):
     return [key for found in graph.database.read(lambda session: session.tx.scan_keys(ranges)) for key in found]
 
 
-def in_batches(graph, rows, write, size=500):
+def in_batches(graph, rows, write, size=250):
     for start in range(0, len(rows), size):
         graph.write(lambda tx, start=start: write(tx, rows[start : start + size]))

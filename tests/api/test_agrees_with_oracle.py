@@ -26,7 +26,8 @@ def test_random_documents_get_the_answer_of_plain_resolvers(open_graph, seed):
         c for cat in cats for c in graph.read(lambda tx, cat=cat: tx.edges(cat, "e0", first=1)).cursors
     ]
     failed = 0
-    for _ in range(50):
+    documents = 50 if graph.database.store.embedded else 15  # the oracle makes a round trip for each field
+    for _ in range(documents):
         document = Document(oracle.schema, lockstep, cursors)
         flipped = {name: not value if isinstance(value, bool) else value for name, value in document.variables.items()}
         for variables in (document.variables, flipped):  # the second run uses the cached plan
@@ -35,7 +36,7 @@ def test_random_documents_get_the_answer_of_plain_resolvers(open_graph, seed):
             assert _keys(got["data"]) == _keys(expected["data"])
             json.dumps(got)
             failed += "errors" in got
-    assert 0 < failed < 80
+    assert 0 < failed < 1.6 * documents
 
 
 def _keys(value):

@@ -7,6 +7,7 @@ from contextlib import suppress
 import pytest
 
 import nomure
+from tests.asking import in_batches
 from tests.reference.graph import Node, ReferenceGraph, Refused
 from tests.reference.questions import KEYS, Questions
 from tests.reference.schemas import EDGE_PROPERTIES, VALUES
@@ -46,7 +47,7 @@ class Lockstep:
         return self.draw.choice(ids[:2] if self.draw.random() < 0.35 else ids)
 
     def populate(self, nodes=90, edges=350):
-        """In two transactions, with the writes that the reference accepts."""
+        """In a few transactions, with the writes that the reference accepts."""
         inputs = {}
         for key in range(nodes):
             type = self.draw.choice(["Cat", *self.schema.types])
@@ -61,7 +62,7 @@ class Lockstep:
             with suppress(Refused):
                 on_reference()
                 accepted.append(on_graph)
-        self.graph.write(lambda tx: [work(tx) for work in accepted])
+        in_batches(self.graph, accepted, lambda tx, works: [work(tx) for work in works], size=40)
 
     def _new(self, type):
         values = dict.fromkeys(self.schema.properties[type]) | self._values(self.schema.properties[type], 0.95)
