@@ -44,6 +44,7 @@ class LogWatcher:
         self._database = database
         self._lock = threading.Lock()
         self._waiting: dict[Bookmark, Callable[[], object]] = {}
+        self._newcomers: set[Bookmark] = set()  # since the last look began
         self._running = False
 
     @contextmanager
@@ -51,6 +52,7 @@ class LogWatcher:
         """`wake` is called at most once, from another thread, when there may be something to read."""
         with self._lock:
             self._waiting[bookmark] = wake
+            self._newcomers.add(bookmark)
             if not self._running:
                 threading.Thread(target=self._loop, name="nomure-changes", daemon=True).start()
                 self._running = True
@@ -61,24 +63,26 @@ class LogWatcher:
                 self._waiting.pop(bookmark, None)
 
     def _loop(self) -> None:
-        seen: Position | None = None
+        last: _News | None = None
         while True:
             time.sleep(_EMBEDDED_SECONDS if self._database.store.embedded else _CLUSTER_SECONDS)
             with self._lock:
-                # Listed before the look, so that none of them stands past what the look finds.
-                waiting = list(self._waiting)
-                if not waiting:
+                newcomers, self._newcomers = self._newcomers, set()
+                if not self._waiting:
                     self._running = False
                     return
+            seen = last.position if last else None
             try:
                 news = self._database.read(partial(_look, seen))
             except Exception:  # each follower meets the error in its own read, and reports it
                 news = None
+            unchanged = news and last and news[:2] == last[:2]
             with self._lock:
-                for bookmark in waiting:
-                    if bookmark in self._waiting:
-                        self._tell(bookmark, seen, news)
-            seen = news.position if news else None
+                # Whoever came during the look may stand past what it found, and is left for the next.
+                waiting = self._waiting.keys()
+                for bookmark in waiting & newcomers if unchanged else waiting - self._newcomers:
+                    self._tell(bookmark, seen, news)
+            last = news
 
     def _tell(self, bookmark: Bookmark, seen: Position | None, news: _News | None) -> None:
         if news and news.schema_stamp == bookmark.schema_stamp:

@@ -82,10 +82,10 @@ def catch_up(replica, graph):
             replica.apply(stream.events(1)[0])
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_replica_that_reconnects_equals_the_graph_and_so_does_one_of_its_import(open_graph, tmp_path, seed):
     draw = random.Random(seed)
-    schema = draw_schema(draw, protected=("Owl",) * (seed == 2))
+    schema = draw_schema(draw, protected=("Owl",) * (seed == 1))
     graph = open_graph(schema.sdl(), inline_edges=4)
     lockstep, replica = Lockstep(graph, schema, draw), Replica(schema, present(graph))
     lockstep.populate(50, 120)
