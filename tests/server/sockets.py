@@ -41,7 +41,7 @@ def acknowledged(server, payload=None, **options):
         yield socket
 
 
-def changes_from_now(graph):
+def changes_from_now(server):
     """A subscription that misses no later write, however late the server starts it."""
-    cursor = graph.execute("{ changes { presentCursor } }")["data"]["changes"]["presentCursor"]
+    cursor = server.data("{ changes { presentCursor } }")["changes"]["presentCursor"]
     return f'subscription {{ userChanges(after: "{cursor}") {{ node {{ handle }} }} }}'

@@ -38,7 +38,7 @@ def test_graphiql_runs_its_example_and_a_subscription_with_no_internet(local_soc
     page.get_by_role("button", name="Headers").click()
     token = jwt.encode({"sub": "ada", "exp": 2**32}, secret)
     type_into(page, ".graphiql-editor-tool .graphiql-editor:not(.hidden)", f'{{"Authorization": "Bearer {token}"}}')
-    type_into(page, ".graphiql-query-editor", sockets.changes_from_now(local_social))
+    type_into(page, ".graphiql-query-editor", sockets.changes_from_now(server))
     server.data(CREATE, {"h": "newcomer"})
     run_until(page, "newcomer")
     assert all(url.startswith((server.base, guarded.base, "data:")) for url in urls)

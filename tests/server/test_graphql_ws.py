@@ -14,7 +14,7 @@ FOLLOW = "subscription { userChanges { node { handle } } }"
 def test_queries_mutations_and_subscriptions_share_a_connection(social, serve):
     server = serve(social)
     with sockets.acknowledged(server) as socket:
-        socket.subscribe(sockets.changes_from_now(social), "changes")
+        socket.subscribe(sockets.changes_from_now(server), "changes")
         socket.subscribe(CREATE, "write", variables={"h": "ada"})
         messages = sorted((socket.receive() for _ in range(3)), key=lambda message: message["id"])
         assert messages == [

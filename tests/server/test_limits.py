@@ -175,6 +175,25 @@ def test_headers_and_websocket_messages_have_a_size_limit(limited):
         assert websocket.close_code() == 1009
 
 
+def test_requests_in_the_queue_do_not_each_wait_for_a_store_that_is_down(limited, monkeypatch):
+    graph, server = limited(threads=1, store_timeout=0.001)
+    tries, timed_out = [], threading.Event()
+
+    def down(*_):
+        tries.append(timed_out.wait(120))
+        return {"data": None, "errors": [{"message": "No answer.", "extensions": {"code": "UNAVAILABLE"}}]}
+
+    with monkeypatch.context() as outage, ThreadPoolExecutor(4) as clients, ExitStack() as stack:
+        stack.callback(timed_out.set)
+        outage.setattr(type(graph.service), "execute", down)
+        waiting = [clients.submit(server.post, COUNT) for _ in range(4)]
+        wait_for(lambda: server.metric("nomure_pending", pool="requests") == 4)
+        timed_out.set()
+        assert all("UNAVAILABLE" in future.result().text for future in waiting)
+    assert len(tries) == 1
+    assert server.data(COUNT)
+
+
 def test_health_follows_the_store(local_social, serve, monkeypatch):
     def down(*_):
         raise Unavailable("The cluster does not answer.")

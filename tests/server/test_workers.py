@@ -13,7 +13,6 @@ from pathlib import Path
 import jwt
 import pytest
 
-import nomure
 from nomure.cli import worker
 from nomure.errors import BadInput
 from tests.server import sockets
@@ -56,7 +55,18 @@ def assert_sigterm_finishes_a_request(server, headers=""):
     assert "Traceback" not in server.log_text()
 
 
-def test_workers_share_connections_data_and_metrics(db, graph_name):
+def assert_graphql_ws_hears_each(server, clients, node_script):
+    """The clients are on different workers, so one of them is not on the subscriber's."""
+    command = node_script("follow.js", server.ws_url, sockets.changes_from_now(server))
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as node, ExitStack() as stack:
+        stack.callback(node.kill)
+        assert node.stdout.readline() == "connected\n"
+        for handle, client in zip(("ada", "bob"), clients, strict=True):
+            client.post("/graphql", json={"query": CREATE, "variables": {"h": handle}})
+            assert json.loads(node.stdout.readline()) == {"data": {"userChanges": {"node": {"handle": handle}}}}
+
+
+def test_workers_share_connections_data_metrics_and_changes(db, graph_name, request):
     with (
         serving(db, "--schema", SOCIAL, "--workers", 2, "--access-log", graph=graph_name) as server,
         ExitStack() as stack,
@@ -78,26 +88,14 @@ def test_workers_share_connections_data_and_metrics(db, graph_name):
         assert server.metric("nomure_requests_total", route="/graphql", status="200") == 49
         assert server.metric("nomure_request_seconds_count", route="/graphql") == 49
 
-        with sockets.acknowledged(server) as subscriber:
-            assert_sigterm_finishes_a_request(server)
-            assert subscriber.close_code() == 1012
-        assert all(map(is_gone, pids))
-
-
-def test_graphql_ws_hears_a_write_through_another_worker(db, graph_name, node_script):
-    with nomure.open(db, SOCIAL, graph=graph_name) as graph:
-        query = sockets.changes_from_now(graph)
-    with serving(db, "--workers", 2, "--access-log", graph=graph_name) as server, ExitStack() as stack:
-        node = stack.enter_context(
-            subprocess.Popen(node_script("follow.js", server.ws_url, query), stdout=subprocess.PIPE, text=True)
-        )
-        stack.callback(node.kill)
-        assert node.stdout.readline() == "connected\n"
-        clients = [stack.enter_context(server.client()) for _ in range(2)]
-        assert len({pid_behind(server, client) for client in clients}) == 2  # so one is not the subscriber's
-        for handle, client in zip(("ada", "bob"), clients, strict=True):
-            client.post("/graphql", json={"query": CREATE, "variables": {"h": handle}})
-            assert json.loads(node.stdout.readline()) == {"data": {"userChanges": {"node": {"handle": handle}}}}
+        try:
+            assert pids[0] != pids[1]
+            assert_graphql_ws_hears_each(server, clients[:2], request.getfixturevalue("node_script"))
+        finally:  # also where that is skipped for want of Node.js
+            with sockets.acknowledged(server) as subscriber:
+                assert_sigterm_finishes_a_request(server)
+                assert subscriber.close_code() == 1012
+            assert all(map(is_gone, pids))
 
 
 def test_a_killed_worker_is_replaced_and_none_outlives_the_supervisor(tmp_path):
