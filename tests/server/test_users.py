@@ -91,7 +91,7 @@ def test_a_removed_user_gets_no_more_changes(social, serve, user_command, cheap_
     user_command("add", "ada")
     server = serve(social)
     with sockets.acknowledged(server, bearer(log_in(server))) as socket:
-        socket.subscribe(sockets.changes_from_now(server))
+        socket.subscribe(sockets.changes_from_now(serve(social, users=False)))
         social.execute('mutation { createUser(input: {handle: "seen"}) { id } }')
         assert socket.receive()["payload"]["data"]["userChanges"]["node"] == {"handle": "seen"}
         user_command("remove", "ada")
