@@ -49,7 +49,7 @@ def _pages(context: Context, rows: list[Connection]) -> list[Page]:
     listing: EdgeList | NodeList = rows[0].listing
     session = context.session
     pages = [listing.page(session)] if isinstance(listing, NodeList) else listing.pages(session, [r.near for r in rows])
-    for row, page in zip(rows, pages, strict=True):
+    for row, page in zip(rows, pages):
         row.page = page
     return pages
 
@@ -61,7 +61,7 @@ def _listed_pages(context: Context, rows: list[Connection]) -> list[Page]:
 
 
 def _nodes(context: Context, rows: list[Connection], _: Any) -> list[Any]:
-    return [[mark[-UID:] for mark in page.marks] for page in _listed_pages(context, rows)]
+    return [page.uids for page in _listed_pages(context, rows)]
 
 
 def _edges(context: Context, rows: list[Connection], _: Any) -> list[Any]:

@@ -4,9 +4,10 @@ Values were checked when they were written, so they go into the response as they
 a `Failure` in its place, and only then does `api.failures` walk the response to apply GraphQL's rules for nulls.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import orjson
@@ -18,6 +19,7 @@ from nomure.api.context import Context, Resolve
 from nomure.errors import LimitExceeded, NomureError, Unavailable
 from nomure.graph import columns, stored_edges
 from nomure.layout import properties
+from nomure.model.scalars import JSON
 from nomure.model.schema import Property
 
 _VALUE_BYTES = 100  # about what Python needs to hold one value of a response
@@ -72,10 +74,10 @@ class Step:
         if child is None:
             return values
         if not self.is_list:
-            return _complete(child, context, values)
+            return child.run(context, values) if None not in values else _complete(child, context, values)
         if len(values) == 1:
             return [_complete(child, context, values[0])]
-        completed, lists, start = _complete(child, context, [item for items in values for item in items]), [], 0
+        completed, lists, start = _complete(child, context, list(chain.from_iterable(values))), [], 0
         for items in values:
             lists.append(completed[start : (start := start + len(items))])
         return lists
@@ -99,18 +101,22 @@ class Selection:
         self._ids = [prop.id for prop in self._props]
         self._of_edges, self._serial = of_edges, serial
         self._weight = _VALUE_BYTES + sum(_VALUE_BYTES + len(key) for key in self._keys)
+        # Flat objects hold only immutable properties of a node, as they are stored, so one is a copy of another.
+        self._is_flat = 0 < len(set(self._ids)) == len(steps) and not of_edges and all(map(_is_plain, self._props))
 
     def run(self, context: Context, rows: list[Any]) -> list[Any]:
         context.spend(self._weight * len(rows))
-        stored = iter(self._read(context, rows)) if self._props else _NOTHING
+        if self._is_flat:
+            return self._run_flat(context, rows)
+        stored = self._read(context, rows) if self._props else _NOTHING
         table = []
         for step in self.steps:
             table.append(next(stored) if step.prop else step.run(context, rows))
             if self._serial and context.failed:
-                return [{key: column[0] for key, column in zip(self._keys, table, strict=False)}]
+                return [{key: column[0] for key, column in zip(self._keys, table)}]
         return _objects(self._keys, table, len(rows))
 
-    def _read(self, context: Context, rows: list[Any]) -> list[list[Any]]:
+    def _read(self, context: Context, rows: list[Any]) -> Iterator[list[Any]]:
         session = context.session
         session.visit(0)
         if self._of_edges:
@@ -118,10 +124,32 @@ class Selection:
         else:
             text = session.texts(properties.node_keys(session.keys, rows, self._ids))
         context.spend(len(text))
-        return columns.split(orjson.loads(text), self._props)
+        return iter(columns.split(orjson.loads(text), self._props))
+
+    def _run_flat(self, context: Context, rows: list[bytes]) -> list[Any]:
+        """The last level of a query is its largest, and meets the same nodes again and again: each is built once."""
+        session = context.session
+        uids = rows if len(rows) == 1 else list(dict.fromkeys(rows))
+        text = session.texts(properties.node_keys(session.keys, uids, self._ids), True)
+        context.spend(len(text))
+        if len(rows) == 1:
+            return [dict(zip(self._keys, orjson.loads(text)))]
+        session.visit(0)
+        made = _objects(self._keys, columns.split(orjson.loads(text), self._props), len(uids))
+        if len(uids) == len(rows):
+            return made
+        by_uid = dict(zip(uids, made))
+        if len(text) * (len(rows) - len(uids)) > context.room:  # only then could repeats of a long text matter
+            sizes = {uid: len(orjson.dumps(own)) for uid, own in by_uid.items()}
+            context.spend(sum(map(sizes.__getitem__, rows)) - sum(sizes.values()))
+        return list(map(dict.copy, map(by_uid.__getitem__, rows)))
 
 
 _NOTHING = iter(list[list[Any]]())
+
+
+def _is_plain(prop: Property) -> bool:
+    return not (prop.adapt or prop.is_list or prop.scalar is JSON)
 
 
 def _objects(keys: list[str], table: list[list[Any]], count: int) -> list[dict[str, Any]]:
@@ -132,10 +160,10 @@ def _objects(keys: list[str], table: list[list[Any]], count: int) -> list[dict[s
         case [a]:
             return [{a: x} for x in table[0]]
         case [a, b]:
-            return [{a: x, b: y} for x, y in zip(*table, strict=False)]
+            return [{a: x, b: y} for x, y in zip(*table)]
         case [a, b, c]:
-            return [{a: x, b: y, c: z} for x, y, z in zip(*table, strict=False)]
-    return [dict(zip(keys, row, strict=False)) for row in zip(*table, strict=False)]
+            return [{a: x, b: y, c: z} for x, y, z in zip(*table)]
+    return [dict(zip(keys, row)) for row in zip(*table)]
 
 
 class ByType:

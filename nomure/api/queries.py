@@ -6,7 +6,7 @@ from typing import Any
 from nomure.api import connections
 from nomure.api.builder import SchemaBuilder, TypeBuilder
 from nomure.api.connections import PAGING, Connection, each
-from nomure.api.context import Context
+from nomure.api.context import Context, Resolve
 from nomure.graph.session import Session
 from nomure.layout.nodes import UID
 from nomure.layout.tuples import unpack_int
@@ -26,7 +26,7 @@ def add_queries(builder: SchemaBuilder, model: Model) -> None:
     for shape in model.shapes.values():
         if isinstance(shape, NodeType):
             about = f"One {shape.name}, by exactly one of its keys."
-            query.add(names.lower(shape.name), shape.name, partial(_look_up, shape), key_fields(shape), about=about)
+            query.add(names.lower(shape.name), shape.name, _look_up(shape), key_fields(shape), about=about)
         if shape.plural:
             arguments = {"where": shape.name + "Where", "orderBy": f"[{shape.name}OrderBy!]"} | PAGING
             prepare = partial(_prepare_list, shape)
@@ -38,10 +38,15 @@ def add_queries(builder: SchemaBuilder, model: Model) -> None:
     _add_paths(builder, query)
 
 
-def _look_up(node_type: NodeType, context: Context, _: list[Any], key: dict[str, Any]) -> list[Any]:
-    if context.session.notes is not None:
-        context.session.note(f"{node_type.name}: look up by {' and '.join(key)}")
-    return lookups.find(context.session, node_type, [key])
+def _look_up(node_type: NodeType) -> Resolve:
+    find = lookups.finder(node_type)
+
+    def resolve(context: Context, _: list[Any], key: dict[str, Any]) -> list[Any]:
+        if context.session.notes is not None:
+            context.session.note(f"{node_type.name}: look up by {' and '.join(key)}")
+        return find(context.session, key)
+
+    return resolve
 
 
 def _prepare_list(shape: Shape, session: Session, arguments: dict[str, Any]) -> NodeList:

@@ -21,6 +21,7 @@ from nomure.server.settings import Settings, is_loopback
 
 _BACKLOG = 2_048
 _OPEN_FILES = 65_536
+_YOUNG_OBJECTS = 20_000  # a response is thousands of objects with no cycle, which die together when it is sent
 _SWITCH_SECONDS = 0.001  # how long a busy query keeps the event loop waiting for the interpreter; Python's own is 0.005
 
 
@@ -95,6 +96,7 @@ class Worker:
             server = Server(create_app(opened.service, self.settings), self.limits, source, ready)
             sys.setswitchinterval(_SWITCH_SECONDS)
             gc.freeze()  # or each full collection would walk all modules and the schema, in the middle of a request
+            gc.set_threshold(_YOUNG_OBJECTS)
             for number in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(number, server.handle_exit)  # uvicorn raises it again at the end, and we close in order
             server.run()

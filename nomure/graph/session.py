@@ -62,21 +62,26 @@ class Session:
         if self.notes is not None:
             self.notes.append(line)
 
-    def get(self, keys: Sequence[bytes]) -> list[bytes | None]:
+    def get(self, keys: Sequence[bytes], distinct: bool = False) -> list[bytes | None]:
+        """`distinct` promises that no key comes twice."""
         cache = self._cache
         if len(cache) > _CACHED_KEYS:
             cache.clear()
-        missing = [key for key in dict.fromkeys(keys) if key not in cache]
+        if distinct and cache.keys().isdisjoint(keys):
+            found = self.tx.get_many(keys)
+            cache.update(zip(keys, found))
+            return found
+        missing = [key for key in (keys if distinct else dict.fromkeys(keys)) if key not in cache]
         if missing:
             found = self.tx.get_many(missing)
-            cache.update(zip(missing, found, strict=False))
+            cache.update(zip(missing, found))
             if len(missing) == len(keys):
                 return found
-        return [cache[key] for key in keys]
+        return list(map(cache.__getitem__, keys))
 
-    def texts(self, keys: Sequence[bytes]) -> bytes:
+    def texts(self, keys: Sequence[bytes], distinct: bool = False) -> bytes:
         """The values at `keys`, which are laid out like properties, as one JSON list."""
-        stored = self.get(keys)
+        stored = self.get(keys, distinct)
         room = self.limits.max_response_bytes
         if len(keys) * properties.PART_BYTES > room and sum(map(len, filter(None, stored))) > room:
             raise self.limits.exceeded("max_response_bytes", "The request reads too many bytes of values at once")

@@ -70,5 +70,8 @@ def expand(stored: bytes | None, parts: Sequence[bytes | None] = ()) -> bytes:
 
 def join(stored: Sequence[bytes | None]) -> bytes | None:
     """A batch as one JSON list, unless one of its values needs `expand`."""
-    text = b",".join([value or b"null" for value in stored])
-    return None if _COMPRESSED in text or _SPLIT in text else b"[" + text + b"]"  # JSON escapes these two bytes
+    try:
+        text = b",".join(stored)  # type: ignore[arg-type]
+    except TypeError:
+        text = b",".join([value or b"null" for value in stored])
+    return None if 0x01 in text or 0x02 in text else b"[%b]" % text  # JSON escapes the two marks

@@ -73,7 +73,7 @@ class EdgeList:
         if descending and any(len({key[:-UID] for key in keys}) < len(keys) for keys in scanned):
             return self._planned_pages(session, uids)  # equal positions go by rising id, which a reverse scan is not
         offset = len(prefixes[0])
-        return [page_of(keys, window, scope + uid, offset) for uid, keys in zip(uids, scanned, strict=True)]
+        return [page_of(keys, window, scope + uid, offset) for uid, keys in zip(uids, scanned)]
 
     def _planned_pages(self, session: Session, uids: Sequence[bytes]) -> list[Page]:
         collectors = {uid: Collector(self.order, self.window, self._scope + uid) for uid in uids}

@@ -1,11 +1,12 @@
 """Finds single nodes, by id or by a unique key, any number in one batch."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from nomure.errors import BadInput, NotFound
 from nomure.graph import access, nodes
 from nomure.graph.session import Session
+from nomure.layout import indexes
 from nomure.layout import nodes as node_layout
 from nomure.layout.nodes import UID, parse_id, type_of
 from nomure.model.scalars import show
@@ -59,6 +60,23 @@ def by_ids(session: Session, ids: Sequence[Any]) -> list[bytes | None]:
 
 def find(session: Session, shape: Shape, keys: Sequence[Any]) -> list[bytes | None]:
     return _resolve(session, [_probes(session, shape, by) for by in keys])
+
+
+def finder(node_type: NodeType) -> Callable[[Session, Mapping[str, Any]], list[bytes | None]]:
+    """`find` for one key, with all that the schema settles worked out beforehand: most queries start here."""
+    singles = {index.properties[0].name: index for index in node_type.keys.values() if len(index.properties) == 1}
+
+    def find_one(session: Session, by: Mapping[str, Any]) -> list[bytes | None]:
+        if len(by) == 1 and not (session.guarded and node_type.protected):
+            [(name, value)] = by.items()
+            if value is not None and name in singles:
+                index = singles[name]
+                prop = index.properties[0]
+                key = indexes.prefix(session.keys, index.id) + indexes.element(prop, prop.parse(value))
+                return session.get([key], True)
+        return find(session, node_type, [by])
+
+    return find_one
 
 
 def require(session: Session, shape: Shape, keys: Sequence[Any]) -> list[bytes]:

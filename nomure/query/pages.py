@@ -5,6 +5,7 @@ import hashlib
 import struct
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from nomure.errors import BadInput
@@ -16,6 +17,7 @@ from nomure.query.sources import CHUNK
 
 DEFAULT_PAGE, LARGEST_PAGE = 100, 10_000
 _CHECK_BYTES = 6
+_UID_OF = itemgetter(slice(-UID, None))
 
 
 class Place(NamedTuple):
@@ -69,7 +71,7 @@ class Page:
 
     @property
     def uids(self) -> list[bytes]:
-        return [mark[-UID:] for mark in self.marks]
+        return list(map(_UID_OF, self.marks))
 
     def cursor(self, row: int) -> str:
         return _encode(self.scope, self.marks[row][self.offset :])
