@@ -20,8 +20,19 @@ def can_aggregate(prop: Property) -> bool:
     return prop.scalar.ordered and not prop.is_list
 
 
+def _exact_sum(values: list[float]) -> Fraction:
+    """`fsum` rounds once. Summing again what that left over, until nothing is, is far quicker than fractions."""
+    parts: list[float] = []
+    try:
+        while rest := math.fsum([*values, *(-part for part in parts)]):
+            parts.append(rest)
+    except OverflowError:
+        parts = values
+    return sum(map(Fraction, parts), Fraction(0))
+
+
 class Summary:
-    """Missing values are left out. Integers add up exactly, and floats to within one rounding for each batch."""
+    """Missing values are left out. Sums are exact until the end, so they do not depend on the plan's order."""
 
     def __init__(self, prop: Property) -> None:
         if not can_aggregate(prop):
@@ -39,10 +50,7 @@ class Summary:
         candidates = present + self._extremes
         self._extremes = [min(candidates, key=scalar.sortable), max(candidates, key=scalar.sortable)]
         if scalar is FLOAT:
-            try:
-                self._total += Fraction(math.fsum(present))
-            except OverflowError:
-                self._total += sum(map(Fraction, present))
+            self._total += _exact_sum(present)
         elif scalar.numeric:
             self._total += sum(map(int, present))
 

@@ -236,5 +236,5 @@ def _compare_summary(got, values):
     assert (got["count"], got["min"], got["max"]) == (len(values), min(values, default=None), max(values, default=None))
     if "sum" in got:
         total = math.fsum(values) if any(isinstance(value, float) for value in values) else sum(values)
-        assert got["sum"] == pytest.approx(total, abs=1e-9)
+        assert got["sum"] == total
         assert got["avg"] == (pytest.approx(total / len(values), abs=1e-9) if values else None)
