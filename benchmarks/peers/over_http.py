@@ -14,7 +14,7 @@ from benchmarks.peers.traffic import Client, Load, body
 from tests.serving import serving
 
 _BODIES = 10_000
-_JIT_WARM_UPS = 4  # V8 compiles PostGraphile's hot code only after many calls
+_JIT_WARM_UPS = 6  # V8 compiles PostGraphile's hot code only after many calls
 
 
 @contextmanager
@@ -61,7 +61,7 @@ def _loads(stage, servers):
     for port, bodies in servers:
         (folder / str(port)).write_text("\n".join(bodies))
         trials.append(partial(traffic.load, port, folder / str(port), stage.scale.load_seconds))
-    in_turns(trials, 1)  # to warm up
+    in_turns(trials, min(2, stage.scale.turns))  # to warm up
     return [Load(*map(statistics.median, zip(*own, strict=True))) for own in in_turns(trials, stage.scale.turns)]
 
 
