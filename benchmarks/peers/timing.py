@@ -5,7 +5,7 @@ import statistics
 from time import perf_counter
 
 _TURN_SECONDS = 0.1  # of the slowest contender
-_LEAST_CALLS, _MOST_CALLS, _LEAST_TURNS = 10, 500, 5
+_LEAST_CALLS, _MOST_CALLS, _LEAST_TURNS = 30, 500, 5  # a turn begins with cold caches
 
 
 class Missing(Exception):
