@@ -89,7 +89,7 @@ def populate(database):
         connect(session, create(session, "Post", text="hi"), "author", people[1])
         idempotency.once(session, "key", b"body", lambda: {"data": 1})
         users.add(session, users.User("ada", "hash", b"token key", ("admin",)))
-        values.put(session, {"short": [1], "long": noise})
+        values.put(session, {"short": [1], "long": noise}, check=lambda value: None)
         return people
 
     return database.write(work)
