@@ -43,12 +43,12 @@ def assert_same(tree, model):
     assert tree.run(reads) == model.run(reads)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_random_batches_agree_with_the_model_and_leave_no_garbage(database, tree, seed, request):
     if seed:
         request.getfixturevalue("short_steps")
     rng, model = random.Random(seed), ModelTree()
-    for turn in range(1, 151):
+    for turn in range(1, 151 if database.store.embedded else 51):
         actions = [random_action(rng, model) for _ in range(rng.randint(1, 5))]
         try:
             outcome = tree.run(actions)

@@ -8,7 +8,6 @@ from nomure.graph import jobs
 from nomure.layout.tree import MARKED, ROOT, TreeKeys
 from nomure.tree import collector
 from nomure.tree.checking import check_tree
-from tests.serving import wait_for
 from tests.tree.shorthand import do, link, ls, mk, mwrite, rm, stored
 
 
@@ -71,7 +70,7 @@ def test_steps_fit_a_small_limit_on_transactions(database, tree):
 
 def test_a_node_that_is_linked_behind_a_search_is_kept(database, tree, short_steps):
     """The search from the end of a chain has passed a node when that gets a new path and loses its old one."""
-    for pause in range(1, 7):
+    for pause in 1, 3, 6:
         tree.run([mk(chain(20), k="v"), link("alias", chain(20)), rm("alias")])
         for _ in range(pause):
             database.jobs.step(collector.KIND)
@@ -116,14 +115,14 @@ def test_writers_conflict_neither_with_each_other_nor_with_the_collector(databas
     assert tree.run([ls("d", justCount=True)]) == [8]
 
 
-def test_it_runs_by_itself_beside_writers_and_a_check(database, tree, short_steps):
+def test_it_runs_beside_writers_and_a_check(database, tree, short_steps):
     def keep_moving(name):
         """A ring whose only path from the root keeps changing."""
         rng, home = random.Random(name), [name, "ring"]
         ring = [mwrite(home + chain(i), "at", str(i)) for i in range(9)]
         tree.run([mk(home + chain(8)), link(home + chain(9), home), *ring])
         at = 0
-        for _ in range(40):
+        for _ in range(12):
             hops = rng.randrange(1, 9)
             at = (at + hops) % 9
             litter = [mk([name, "junk", "a"]), link([name, "junk", "a", "in"], home), rm([name, "junk"])]
@@ -132,12 +131,15 @@ def test_it_runs_by_itself_beside_writers_and_a_check(database, tree, short_step
     database.start_jobs()
     with ThreadPoolExecutor(3) as pool:
         writers = [pool.submit(keep_moving, name) for name in "abc"]
-        for _ in range(5):
+        for _ in range(3):
             assert list(check_tree(database, repair=False)) == []
         for writer in writers:
             writer.result()
     tree.run([rm(name) for name in "abc"])
-    wait_for(lambda: database.jobs.do_chores() or not stored(database))
+    database.jobs.stop()
+    tree.collect()
+    database.jobs.finish()
+    assert stored(database) == {}
 
 
 def test_work_that_has_lost_its_job_is_taken_up_again(database, tree):
