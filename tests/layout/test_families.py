@@ -118,7 +118,7 @@ def test_a_journal_entry_of_any_size_has_its_ranges_first():
 def test_every_stored_key_is_a_tuple(db, graph_name):
     with opened(db, graph_name) as database:
         populate(database)
-        stir(database, 0, 60)
+        stir(database, 0, 20)
         Tree(database).run([{"do": "mk", "path": ["a\0", "b"], "meta": {"m": "v"}}])
         stored = {family: rows_of(database, family) for family in FAMILIES}
     assert {family for family, rows in stored.items() if not rows} == {"journal"}

@@ -3,6 +3,8 @@
 import random
 from contextlib import closing, contextmanager, suppress
 
+import pytest
+
 from nomure.errors import CardinalityViolation, UniqueViolation
 from nomure.graph import catalogue, edges, idempotency, nodes, users, values, whole_nodes
 from nomure.graph.database import Database
@@ -32,6 +34,9 @@ type Post { text: String  author: Person! @edge(onDelete: CASCADE) }
 union Thing = Person | Post
 """
 TEXTS = ["", "Oslo", "a\0b", "Zürich", "running dogs ran", "ü" * 80, "long " * 200]
+
+# For cases that take hundreds of transactions and add nothing about the store to those that run on both.
+embedded_only = pytest.mark.parametrize("db", ["lmdb"], indirect=True)
 
 
 @contextmanager

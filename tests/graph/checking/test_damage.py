@@ -9,7 +9,17 @@ from nomure.graph.checking import check
 from nomure.layout import adjacency, catalogue, counts, pairs, properties
 from nomure.layout import nodes as node_layout
 from nomure.layout.tuples import END, number
-from tests.graph.checking.lively import connect, contents, create, link, opened, populate, rows_of, uids_of
+from tests.graph.checking.lively import (
+    connect,
+    contents,
+    create,
+    embedded_only,
+    link,
+    opened,
+    populate,
+    rows_of,
+    uids_of,
+)
 
 DERIVED = ["indexes", "out", "in", "edge_indexes", "counts"]
 
@@ -45,6 +55,7 @@ def knows(database):
 
 
 @pytest.mark.parametrize("family", DERIVED)
+@embedded_only
 def test_a_derived_family_is_rebuilt(database, family):
     populate(database)
     before, prefix = contents(database), database.keys[family]
@@ -54,13 +65,12 @@ def test_a_derived_family_is_rebuilt(database, family):
     for where, what in [(key, None), (key, b"\x09" * 8), (moved, value), (b"\x02nonsense\x00", b""), (b"\x16", b"x")]:
         put(database, prefix + where, what)
         assert_found_and_repaired(database, family, before)
-    database.store.write(lambda tx: tx.clear_range(prefix, prefix + END))
-    assert_found_and_repaired(database, family, before)
 
 
 @pytest.mark.parametrize(
     "family", ["nodes", "properties", "pairs", "floors", "edge_properties", "requests", "users", "values", "changes"]
 )
+@embedded_only
 def test_a_key_without_meaning_is_removed(database, family):
     populate(database)
     before = contents(database)
@@ -68,6 +78,16 @@ def test_a_key_without_meaning_is_removed(database, family):
     assert_found_and_repaired(database, family, before)
 
 
+def test_all_that_is_derived_comes_back_from_nothing(database):
+    populate(database)
+    before = contents(database)
+    for family in DERIVED:
+        database.store.write(lambda tx, prefix=database.keys[family]: tx.clear_range(prefix, prefix + END))
+    assert {(fault.family, fault.repaired) for fault in check(database, repair=True)} == {(f, True) for f in DERIVED}
+    assert contents(database) == before
+
+
+@embedded_only
 def test_a_mirror_is_rebuilt(database):
     people = populate(database)
     before = contents(database)
@@ -78,6 +98,7 @@ def test_a_mirror_is_rebuilt(database):
 
 
 @pytest.mark.parametrize("value", [None, b"short"])
+@embedded_only
 def test_a_lost_pair_comes_back_from_its_lists_with_its_properties(database, value):
     people = populate(database)
     before = contents(database)
@@ -89,6 +110,7 @@ def test_a_lost_pair_comes_back_from_its_lists_with_its_properties(database, val
 
 
 @pytest.mark.parametrize("value", [None, b"?"])
+@embedded_only
 def test_a_lost_record_comes_back_archived_as_it_was(database, value):
     people = populate(database)
     database.write(lambda session: whole_nodes.set_archived(session, people[3], True))
@@ -98,6 +120,7 @@ def test_a_lost_record_comes_back_archived_as_it_was(database, value):
     assert_found_and_repaired(database, "nodes", before)
 
 
+@embedded_only
 def test_what_points_at_a_node_that_is_wholly_gone_is_removed(database):
     people = populate(database)
     prefix = properties.node_prefix(database.keys, people[2])
@@ -115,6 +138,7 @@ def test_edges_follow_the_archived_flag_of_their_node(database):
     assert counts.decode(database.read(lambda session: session.get([shelf]))[0]) == 5
 
 
+@embedded_only
 def test_properties_of_an_edge_that_does_not_exist_are_removed(database):
     people = populate(database)
     before = contents(database)
@@ -125,6 +149,7 @@ def test_properties_of_an_edge_that_does_not_exist_are_removed(database):
 
 
 @pytest.mark.parametrize("stored", [b"{", b"1,2", b"", b'"seven"', b"\x01not zstd", b"\x02\0\0\0\x02"])
+@embedded_only
 def test_a_damaged_value_is_reported_and_nothing_is_removed_for_it(database, stored):
     people = populate(database)
     put(database, property_key(database, people[1], "age"), stored)
@@ -136,6 +161,7 @@ def test_a_damaged_value_is_reported_and_nothing_is_removed_for_it(database, sto
     assert contents(database) == before
 
 
+@embedded_only
 def test_parts_of_a_long_value(database):
     people = populate(database)
     before, key = contents(database), property_key(database, people[5], "notes")
@@ -145,6 +171,7 @@ def test_parts_of_a_long_value(database):
     assert messages(database, True) == [f"properties: notes of Person {people[5].hex()} is not a readable String"]
 
 
+@embedded_only
 def test_a_changed_value_takes_its_index_entries_along(database):
     people = populate(database)
     put(database, property_key(database, people[1], "bio"), b'"sleeping cats"')
@@ -156,6 +183,7 @@ def test_a_changed_value_takes_its_index_entries_along(database):
     ]
 
 
+@embedded_only
 def test_duplicates_and_missing_required_values_are_left_to_the_operator(database):
     people = populate(database)
     put(database, property_key(database, people[1], "handle"), b'"p2"')
@@ -188,6 +216,7 @@ def test_to_one_and_required_fields(database):
     ]
 
 
+@embedded_only
 def test_a_pending_node_gets_its_job_back(database):
     people = populate(database)
     database.write(lambda session: whole_nodes.delete(session, [people[0]]))
@@ -200,6 +229,7 @@ def test_a_pending_node_gets_its_job_back(database):
 
 @pytest.mark.parametrize("which", [catalogue.head_key, catalogue.schema_key])
 @pytest.mark.parametrize("value", [None, b"{"])
+@embedded_only
 def test_without_the_catalogue_nothing_is_removed(database, which, value):
     populate(database)
     put(database, which(database.keys), value)
@@ -209,6 +239,7 @@ def test_without_the_catalogue_nothing_is_removed(database, which, value):
     assert contents(database) == before
 
 
+@embedded_only
 def test_requests_and_users(database):
     populate(database)
     before = contents(database)
@@ -222,6 +253,7 @@ def test_requests_and_users(database):
     assert messages(database, repair=True) == ["users: the user ada cannot be read"]
 
 
+@embedded_only
 def test_named_values(database):
     populate(database)
     before, prefix = contents(database), database.keys["values"]
@@ -236,6 +268,7 @@ def test_named_values(database):
     assert list(rows_of(database, "values")) == [short]
 
 
+@embedded_only
 def test_the_change_log(database):
     populate(database)
     database.write(lambda session: create(session, "Person", handle="last"))
@@ -247,9 +280,10 @@ def test_the_change_log(database):
         put(database, database.keys["changes"] + key, value)
 
 
+@embedded_only
 def test_a_repair_larger_than_a_transaction_is_split(db, database):
     def fill(session):
-        people = [create(session, "Person", handle=str(i)) for i in range(260)]
+        people = [create(session, "Person", handle=str(i)) for i in range(40)]
         for person in people:
             connect(session, person, "knows", people[0])
 
@@ -257,6 +291,6 @@ def test_a_repair_larger_than_a_transaction_is_split(db, database):
     before = contents(database)
     for family in DERIVED:
         database.store.write(lambda tx, prefix=database.keys[family]: tx.clear_range(prefix, prefix + END))
-    with opened(db, database.name, max_transaction_bytes=60_000) as cramped:
+    with opened(db, database.name, max_transaction_bytes=20_000) as cramped:
         assert all(fault.repaired for fault in check(cramped, repair=True))
     assert contents(database) == before

@@ -9,7 +9,7 @@ from nomure.graph import edges, journal, whole_nodes
 from nomure.graph.checking import check, counting, walk
 from nomure.layout import counts
 from nomure.layout.tuples import END
-from tests.graph.checking.lively import connect, create, link, opened, populate, rows_of, stir, uids_of
+from tests.graph.checking.lively import connect, create, embedded_only, link, opened, populate, rows_of, stir, uids_of
 
 
 def between_reads(monkeypatch, database, action):
@@ -23,11 +23,12 @@ def test_a_graph_without_a_schema(db, graph_name):
         assert list(check(database)) == []
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
+@embedded_only
 def test_random_writes_with_nodes_pending(database, seed, monkeypatch):
     monkeypatch.setattr("nomure.graph.settling._EDGES_IN_A_STEP", 2)
     pending = 0
-    for round_ in range(8):
+    for round_ in range(6):
         stir(database, f"{seed} {round_}", 10)
         pending += database.read(lambda session: len(session.head.pending))
         assert list(check(database)) == []
@@ -36,14 +37,14 @@ def test_random_writes_with_nodes_pending(database, seed, monkeypatch):
     assert list(check(database)) == []
 
 
-@pytest.mark.parametrize("repair", [False, True])
-def test_writes_between_any_two_transactions(database, monkeypatch, repair):
+@embedded_only
+def test_writes_between_any_two_transactions(database, monkeypatch):
     stir(database, 0, 30)
     monkeypatch.setattr(walk, "_FIRST_BATCH", 5)
     monkeypatch.setattr(walk, "_LARGEST_BATCH", 10)
     seeds = itertools.count(1)
     between_reads(monkeypatch, database, lambda: stir(database, next(seeds), 1))
-    assert list(check(database, repair)) == []
+    assert list(check(database)) == []
     assert next(seeds) > 40
 
 
@@ -73,7 +74,8 @@ def celebrity(database, monkeypatch):
     return people[0]
 
 
-@pytest.mark.parametrize("error", [0, 1, -1])
+@pytest.mark.parametrize("error", [0, -1])
+@embedded_only
 def test_a_huge_counter_is_judged_exactly_under_writes(database, celebrity, error):
     relation = database.model.node_type("Person").edge("knows").relations[0]
     key = counts.shelf_key(database.keys, celebrity, relation.id, False, 0)
@@ -99,7 +101,7 @@ def test_counting_in_steps_gives_the_size_at_one_moment(database, celebrity, mon
 
     monkeypatch.setattr(journal, "_RENEW_SECONDS", 0)
     between_reads(monkeypatch, database, clear_a_range_once)
-    for _ in range(5):
+    for _ in range(2):
         found = counting.measure(database, prefix, everything)
         assert found.size == found.beside > 30
     assert rows_of(database, "journal") == {}

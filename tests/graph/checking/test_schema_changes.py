@@ -5,7 +5,7 @@ import pytest
 from nomure.graph import jobs
 from nomure.graph.checking import check
 from nomure.graph.evolution import changing, stages
-from tests.graph.checking.lively import SDL, contents, populate, stir
+from tests.graph.checking.lively import SDL, contents, embedded_only, populate, stir
 
 BUILDING = (
     SDL.replace("age: Int", "age: BigInt")
@@ -27,6 +27,7 @@ def begin(database, sdl, size):
 
 
 @pytest.mark.parametrize("sdl", [BUILDING, DROPPING], ids=["building", "dropping"])
+@embedded_only
 def test_every_step_of_a_change_checks_clean(database, sdl):
     stir(database, 0, 25)
     begin(database, sdl, 8)
@@ -39,6 +40,7 @@ def test_every_step_of_a_change_checks_clean(database, sdl):
     assert list(check(database)) == []
 
 
+@embedded_only
 def test_what_a_lost_job_left_is_found_and_removed(database):
     populate(database)
     begin(database, DROPPING, 2)

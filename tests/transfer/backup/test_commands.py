@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 from nomure.cli.main import build_app
 from nomure.errors import NotFound
 from nomure.tree.api import Tree
-from tests.graph.checking.lively import contents, opened, populate, rows_of
+from tests.graph.checking.lively import contents, embedded_only, opened, populate, rows_of
 
 
 @pytest.fixture
@@ -31,11 +31,13 @@ def test_backup_restore_and_copy(run, source, target, tmp_path):
 
 
 @pytest.mark.parametrize("words", [["check"], ["backup", "unused"], ["copy", "unused"]])
+@embedded_only
 def test_a_mistyped_graph_is_not_made(run, source, words):
     with pytest.raises(NotFound, match=f"no graph 'typo'.*{source.name}"):
         run(*words, graph="typo")
 
 
+@embedded_only
 def test_check_exits_with_1_while_a_fault_remains(run, source):
     populate(source)
     Tree(source).run([{"do": "mk", "path": ["a"]}])

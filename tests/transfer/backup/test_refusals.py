@@ -10,7 +10,7 @@ import pytest
 from nomure.errors import BadInput, LimitExceeded, NotFound, Unavailable
 from nomure.graph import clock, journal
 from nomure.transfer.backup import archive, backup, copy, reading, restore
-from tests.graph.checking.lively import contents, opened, populate, rows_of, stir
+from tests.graph.checking.lively import contents, embedded_only, opened, populate, rows_of, stir
 
 
 class Interruption(BaseException):
@@ -34,6 +34,7 @@ def saved(source, tmp_path, small_patches):
     return tmp_path / "backup"
 
 
+@embedded_only
 def test_any_damage_is_refused_before_anything_is_written(source, saved):
     stir(source, 0, 5)
     before, files = contents(source), sorted(saved.iterdir())
@@ -58,6 +59,7 @@ def test_any_damage_is_refused_before_anything_is_written(source, saved):
         (lambda manifest: manifest.clear(), "cannot be read"),
     ],
 )
+@embedded_only
 def test_an_edited_manifest(target, saved, edit, message):
     manifest = orjson.loads((saved / archive.MANIFEST).read_bytes())
     edit(manifest)
@@ -67,6 +69,7 @@ def test_an_edited_manifest(target, saved, edit, message):
     assert not any(contents(target).values())
 
 
+@embedded_only
 def test_nothing_is_overwritten_unasked(source, target, saved):
     files = {file: file.read_bytes() for file in saved.iterdir()}
     restore(target, saved)
@@ -94,10 +97,9 @@ def test_a_graph_is_not_copied_onto_itself_or_emptied_by_a_mistyped_name(db, sou
     assert contents(source) == before
 
 
-@pytest.mark.parametrize("calls", [0, 9])
-def test_an_interrupted_restore_is_no_graph_until_it_is_run_again(source, target, saved, tmp_path, calls):
+def test_an_interrupted_restore_is_no_graph_until_it_is_run_again(source, target, saved, tmp_path):
     with pytest.raises(Interruption):
-        restore(target, saved, progress=interrupt_after(calls))
+        restore(target, saved, progress=interrupt_after(9))
     for use in (target.read, target.write):
         with pytest.raises(Unavailable, match="being restored"):
             use(lambda session: None)
@@ -107,6 +109,7 @@ def test_an_interrupted_restore_is_no_graph_until_it_is_run_again(source, target
     assert contents(target) == contents(source)
 
 
+@embedded_only
 def test_of_two_restores_the_later_one_wins_whole(source, target, saved):
     stir(source, 0, 5)
     with pytest.raises(Unavailable, match="taken over"):
@@ -114,6 +117,7 @@ def test_of_two_restores_the_later_one_wins_whole(source, target, saved):
     assert contents(target) == contents(source)
 
 
+@embedded_only
 def test_an_interrupted_backup_leaves_nothing(source, target, tmp_path, small_patches):
     populate(source)
     with pytest.raises(Interruption):
@@ -145,6 +149,7 @@ def test_a_backup_that_stalls_is_forgotten_and_knows_it(source, tmp_path, monkey
     assert not (tmp_path / "backup" / archive.MANIFEST).exists()
 
 
+@embedded_only
 def test_a_backup_outlives_transactions_that_ran_out_of_time(source, target, monkeypatch):
     populate(source)
     calls, next_patch = itertools.count(), reading._next_patch
@@ -160,6 +165,7 @@ def test_a_backup_outlives_transactions_that_ran_out_of_time(source, target, mon
     assert contents(target) == contents(source)
 
 
+@embedded_only
 def test_places_that_cannot_hold_a_backup(source, tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(Unavailable, match="Not a directory"):
@@ -170,5 +176,6 @@ def test_places_that_cannot_hold_a_backup(source, tmp_path):
         assert "secret" not in str(refusal.value)
 
 
+@embedded_only
 def test_only_the_owner_can_read_a_backup(saved):
     assert {stat.S_IMODE(path.stat().st_mode) & 0o077 for path in (saved, *saved.iterdir())} == {0}

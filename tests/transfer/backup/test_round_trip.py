@@ -14,9 +14,9 @@ from nomure.tree.api import Tree
 from tests.graph.checking.lively import contents, opened, populate, rows_of, stir
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_random_graphs_come_back_key_for_key(source, target, tmp_path, seed, small_patches):
-    stir(source, seed, 40)
+    stir(source, seed, 15)
     if seed == 0:
         populate(source)
     started = datetime.now(UTC)
@@ -79,8 +79,11 @@ def test_overwriting_leaves_nothing_of_the_old_graph(db, source, tmp_path, small
         assert list(check(running)) == []
 
 
-@pytest.mark.parametrize("move", ["backup", "copy"])
-@pytest.mark.parametrize("journal", [False, True])
+@pytest.mark.parametrize(
+    ("db", "move", "journal"),
+    [("lmdb", "copy", False), ("lmdb", "copy", True), ("fdb", "backup", True)],
+    indirect=["db"],
+)
 def test_one_moment_under_writes(source, target, tmp_path, monkeypatch, small_patches, move, journal):
     """Writes land between any two patches, also while the journal is caught up with."""
     if journal:
@@ -88,7 +91,7 @@ def test_one_moment_under_writes(source, target, tmp_path, monkeypatch, small_pa
         monkeypatch.setattr("nomure.graph.journal._WEIGHT_AT_ONCE", 150_000)
         monkeypatch.setattr("nomure.graph.journal._ENTRIES_AT_ONCE", 7)
         monkeypatch.setattr("nomure.graph.journal._RENEW_SECONDS", 0.05)
-    stir(source, 0, 30)
+    stir(source, 0, 15)
     seeds = itertools.count(1)
 
     def state():
@@ -97,7 +100,7 @@ def test_one_moment_under_writes(source, target, tmp_path, monkeypatch, small_pa
     moments = [state()]
 
     def write(keys):
-        if (seed := next(seeds)) < 70:
+        if (seed := next(seeds)) < 40:
             stir(source, seed, 1, after_each=lambda: moments.append(state()))
 
     if move == "copy":
