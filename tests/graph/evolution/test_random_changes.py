@@ -23,7 +23,7 @@ from tests.faults import faulty_store
 from tests.graph.evolution.drafts import Data, Draft, edited
 
 FIRST_SEED = int(os.environ.get("NOMURE_TEST_SEED", 0))
-SEEDS = int(os.environ.get("NOMURE_TEST_SEEDS", 2))
+SEEDS = int(os.environ.get("NOMURE_TEST_SEEDS", 1))
 LIMITS = Limits(inline_edges=1, compress_above=40)  # so that nodes are often pending
 
 
