@@ -186,14 +186,9 @@ class Graph:
 
     def check(self, *, repair: bool = False) -> "list[Fault]":
         """Compare every index, counter and reverse edge with the data, in the tree too. Empty if all is well."""
-        from nomure.graph.checking import Fault, check
-        from nomure.tree.checking import check_tree
+        from nomure.tree.checking import check_graph_and_tree
 
-        faults = list(check(self.database, repair))
-        for line in () if any(fault.fatal for fault in faults) else check_tree(self.database, repair):
-            repaired = repair and not line.endswith("(a repair cannot mend this)")
-            faults.append(Fault("tree", line.removeprefix("tree: "), repaired))
-        return faults
+        return list(check_graph_and_tree(self.database, repair))
 
 
 def read_sdl(schema: SchemaSource) -> tuple[str, str]:

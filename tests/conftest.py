@@ -5,6 +5,7 @@ import pytest
 
 import nomure
 
+pytest.register_assert_rewrite("tests.reference", "tests.asking")
 pytest_plugins = ["tests.stores"]
 
 SOCIAL = Path(__file__).parent.parent / "schema" / "social.graphql"

@@ -13,6 +13,7 @@ import zstandard
 from nomure.caller import parse_mode
 from nomure.errors import BadInput
 from nomure.graph import jobs
+from nomure.graph.checking import Fault, check
 from nomure.graph.checking.counting import measure
 from nomure.graph.database import Database
 from nomure.graph.session import Session
@@ -41,7 +42,7 @@ _ANCESTRY_BUDGET = 4_000
 Row = tuple[bytes, bytes]
 
 
-class _Fault(NamedTuple):
+class _Finding(NamedTuple):
     key: bytes  # the row that shows it
     line: str
     mend: Callable[[], None] | None
@@ -51,27 +52,34 @@ class _Large(NamedTuple):
     node: bytes  # its slots are counted apart
 
 
-Inspection = Callable[[Session, list[Row]], Iterator[_Fault | _Large]]
+Inspection = Callable[[Session, list[Row]], Iterator[_Finding | _Large]]
 
 
-def check_tree(database: Database, repair: bool) -> Iterator[str]:
-    """One line for each fault. With `repair`, each is mended, or else its line says that it cannot be."""
+def check_graph_and_tree(database: Database, repair: bool) -> Iterator[Fault]:
+    for fault in check(database, repair):
+        yield fault
+        if fault.fatal:
+            return
+    yield from check_tree(database, repair)
+
+
+def check_tree(database: Database, repair: bool) -> Iterator[Fault]:
     sound = True
-    for line in _sweep(database, repair, _links, each_node=False):
+    for fault in _sweep(database, repair, _links, each_node=False):
         sound = repair
-        yield line
+        yield fault
     yield from _sweep(database, repair, _values, each_node=False)
     yield from _sweep(database, repair, _counters, each_node=True)
     if sound:  # without its backlink, a live node would pass for garbage
         yield from _sweep(database, repair, _leaks, each_node=True)
 
 
-def _sweep(database: Database, repair: bool, inspect: Inspection, each_node: bool) -> Iterator[str]:
+def _sweep(database: Database, repair: bool, inspect: Inspection, each_node: bool) -> Iterator[Fault]:
     """Inspect every row of the nodes, or the first row of each node."""
     keys = TreeKeys(database.keys)
     begin, end = under(keys.nodes)
 
-    def page(session: Session) -> tuple[list[_Fault | _Large], bytes | None]:
+    def page(session: Session) -> tuple[list[_Finding | _Large], bytes | None]:
         [rows] = session.tx.scan_many([(begin, end, _PAGE, False)])
         if not rows:
             return [], None
@@ -88,7 +96,7 @@ def _sweep(database: Database, repair: bool, inspect: Inspection, each_node: boo
             jobs.save(session, job)
         [value] = session.tx.get_many([key], snapshot=each_node)
         for fault in inspect(session, [(key, value or b"")] if each_node or value is not None else []):
-            if isinstance(fault, _Fault) and fault.mend:
+            if isinstance(fault, _Finding) and fault.mend:
                 fault.mend()
 
     while True:
@@ -99,13 +107,13 @@ def _sweep(database: Database, repair: bool, inspect: Inspection, each_node: boo
                 continue
             if repair and fault.mend:
                 database.write(partial(mend, key=fault.key))
-            yield f"tree: {fault.line}" + ("" if fault.mend else " (a repair cannot mend this)")
+            yield Fault("tree", fault.line, repaired=repair and fault.mend is not None)
         if after is None:
             return
         begin = after
 
 
-def _links(session: Session, rows: list[Row]) -> Iterator[_Fault]:
+def _links(session: Session, rows: list[Row]) -> Iterator[_Finding]:
     """A slot and its backlink record the same fact, so either one brings back the other."""
     keys = TreeKeys(session.keys)
     pairs = []
@@ -119,31 +127,31 @@ def _links(session: Session, rows: list[Row]) -> Iterator[_Fault]:
         if found.kind == SLOT:
             if stored is None:
                 line = f"the slot {found.name!r} of {_show(found.node)} has no backlink"
-                yield _Fault(key, line, partial(session.set, [(twin, b"")]))
+                yield _Finding(key, line, partial(session.set, [(twin, b"")]))
         elif not is_node(stored):
             line = f"{_show(found.parent)} has lost its slot {found.name!r}, which points at {_show(found.node)}"
-            yield _Fault(key, line, partial(session.set, [(twin, found.node)]))
+            yield _Finding(key, line, partial(session.set, [(twin, found.node)]))
         elif stored != found.node:
             line = (
                 f"{_show(found.node)} has a backlink from {_show(found.parent)}, whose {found.name!r} is another node"
             )
-            yield _Fault(key, line, partial(session.clear, [key]))
+            yield _Finding(key, line, partial(session.clear, [key]))
 
 
-def _values(session: Session, rows: list[Row]) -> Iterator[_Fault]:
+def _values(session: Session, rows: list[Row]) -> Iterator[_Finding]:
     keys = TreeKeys(session.keys)
     for key, value in rows:
         found, remove = keys.read(key), partial(session.clear, [key])
         if found is None:
-            yield _Fault(key, f"the key {key[len(keys.family) :].hex()} has no meaning", remove)
+            yield _Finding(key, f"the key {key[len(keys.family) :].hex()} has no meaning", remove)
         elif found.kind == SLOT and not is_node(value):
-            yield _Fault(key, f"the slot {found.name!r} of {_show(found.node)} points at no node", remove)
+            yield _Finding(key, f"the slot {found.name!r} of {_show(found.node)} points at no node", remove)
         elif found.is_part:
             head = keys.meta(found.node, found.name)
             if key not in properties.part_keys(head, session.get([head])[0]):
-                yield _Fault(key, f"{_show(found.node)} has a stray part of the meta slot {found.name!r}", remove)
+                yield _Finding(key, f"{_show(found.node)} has a stray part of the meta slot {found.name!r}", remove)
         elif found.kind == META and not _is_readable(session, found, key, value):
-            yield _Fault(key, f"the meta slot {found.name!r} of {_show(found.node)} is damaged", None)
+            yield _Finding(key, f"the meta slot {found.name!r} of {_show(found.node)} is damaged", None)
 
 
 def _is_readable(session: Session, found: NodeKey, key: bytes, stored: bytes) -> bool:
@@ -154,7 +162,7 @@ def _is_readable(session: Session, found: NodeKey, key: bytes, stored: bytes) ->
         return False
 
 
-def _counters(session: Session, rows: list[Row]) -> Iterator[_Fault | _Large]:
+def _counters(session: Session, rows: list[Row]) -> Iterator[_Finding | _Large]:
     """Writers change a counter and its slots together, so the difference that one snapshot shows is true for good."""
     tx, keys = session.tx, TreeKeys(session.keys)
     nodes = [keys.node_of(key) for key, _ in rows]
@@ -164,23 +172,25 @@ def _counters(session: Session, rows: list[Row]) -> Iterator[_Fault | _Large]:
         if slots == _FEW_SLOTS:
             yield _Large(node)
         elif slots != counted:
-            yield _Fault(key, _miscount(node, slots, counted), partial(session.add, keys.count(node), slots - counted))
+            yield _Finding(
+                key, _miscount(node, slots, counted), partial(session.add, keys.count(node), slots - counted)
+            )
 
 
-def _large_counter(database: Database, repair: bool, node: bytes) -> Iterator[str]:
+def _large_counter(database: Database, repair: bool, node: bytes) -> Iterator[Fault]:
     keys = TreeKeys(database.keys)
     found = measure(database, keys.prefix(node, SLOT), lambda s: counts.decode(s.get([keys.count(node)])[0]))
     if found.size != found.beside:
         if repair:
             database.write(lambda session: session.add(keys.count(node), found.size - found.beside))
-        yield f"tree: {_miscount(node, found.size, found.beside)}"
+        yield Fault("tree", _miscount(node, found.size, found.beside), repair)
 
 
 def _miscount(node: bytes, slots: int, counted: int) -> str:
     return f"{_show(node)} has {slots:,} slots, and its counter says {counted:,}"
 
 
-def _leaks(session: Session, rows: list[Row]) -> Iterator[_Fault]:
+def _leaks(session: Session, rows: list[Row]) -> Iterator[_Finding]:
     keys = TreeKeys(session.keys)
     ancestry = Ancestry(session.tx, keys, [keys.node_of(key) for key, _ in rows], _ANCESTRY_BUDGET)
     entries = [(node, keys.entry(queue, node)) for node in ancestry.dead for queue in (SUSPECTS, DOOMED, MARKED)]
@@ -189,7 +199,7 @@ def _leaks(session: Session, rows: list[Row]) -> Iterator[_Fault]:
     for key, _ in rows:
         if (node := keys.node_of(key)) in ancestry.dead and node not in known:
             line = f"no path reaches {_show(node)}, and the collector does not know of it"
-            yield _Fault(key, line, partial(session.set, [(keys.new_suspect(node), b"")]))
+            yield _Finding(key, line, partial(session.set, [(keys.new_suspect(node), b"")]))
 
 
 def _show(node: bytes) -> str:

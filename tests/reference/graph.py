@@ -30,7 +30,7 @@ def native(scalar, value):
         return None
     if scalar == "DateTime":
         moment = dt.datetime.fromisoformat(value)
-        return moment if moment.tzinfo else moment.replace(tzinfo=dt.UTC)
+        return moment.astimezone(dt.UTC) if moment.tzinfo else moment.replace(tzinfo=dt.UTC)
     return {"Date": dt.date.fromisoformat, "Time": dt.time.fromisoformat, "Float": float}.get(scalar, lambda v: v)(
         value
     )

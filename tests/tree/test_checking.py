@@ -29,9 +29,9 @@ def test_each_kind_of_damage_is_found_and_mended_without_loss(database, tree):
     ]:
         database.write(damage)
         damaged = stored(database)
-        assert cause in next(check_tree(database, repair=False))
+        assert cause in next(check_tree(database, repair=False)).message
         assert stored(database) == damaged
-        assert cause in next(iter(list(check_tree(database, repair=True))))
+        assert cause in next(iter(list(check_tree(database, repair=True)))).message
         assert list(check_tree(database, repair=False)) == []
         database.jobs.finish()
         assert stored(database) == healthy, cause
@@ -51,8 +51,8 @@ def test_a_damaged_value_is_reported_and_kept(database, tree):
     assert list(check_tree(database, repair=False)) == []
     database.write(lambda session: session.clear([max(stored(database))]))
     damaged = stored(database)
-    line = "tree: the meta slot 'long' of the root is damaged (a repair cannot mend this)"
-    assert list(check_tree(database, repair=True)) == [line]
+    line = "tree: the meta slot 'long' of the root is damaged"
+    assert [(str(fault), fault.repaired) for fault in check_tree(database, repair=True)] == [(line, False)]
     assert stored(database) == damaged
 
 

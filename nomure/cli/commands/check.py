@@ -18,21 +18,13 @@ def check_command(
     graph: GraphName = DEFAULT_GRAPH,
 ) -> None:
     """Compare every index, counter and reverse edge with the data, while servers run. Exit 1 if a fault remains."""
-    from nomure.graph.checking import check
-    from nomure.tree.checking import check_tree
+    from nomure.tree.checking import check_graph_and_tree
 
     found = left = 0
     with open_database(db, graph, create=False) as database:
-        for fault in check(database, repair):
+        for fault in check_graph_and_tree(database, repair):
             typer.echo(fault)
             found, left = found + 1, left + (not fault.repaired)
-            if fault.fatal:
-                break
-        else:
-            for line in check_tree(database, repair):
-                repaired = repair and not line.endswith("(a repair cannot mend this)")
-                typer.echo(line + " (repaired)" * repaired)
-                found, left = found + 1, left + (not repaired)
     summary = f"{found:,} fault{'s' * (found != 1)}"
     if not found:
         typer.echo("No faults.", err=True)
