@@ -11,21 +11,22 @@ from nomure.handle import Graph
 from nomure.layer.transaction import Transaction
 
 EXAMPLE_QUERY = """\
-# Which of the people that Ada follows also follow the celebrity?
+# Which of the people that Ada follows
+# also follow the celebrity?
 {
   user(handle: "ada") {
     name
     follows(
-      where: {node: {follows: {some: {node: {handle: {eq: "star"}}}}}}
+      where: {node: {follows: {some:
+        {node: {handle: {eq: "star"}}}
+      }}}
       first: 3
     ) {
       totalCount
       nodes {
         name
         city
-        followers {
-          totalCount
-        }
+        followers { totalCount }
       }
     }
   }
