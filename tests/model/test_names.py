@@ -1,8 +1,8 @@
 import pytest
-from graphql import validate_schema
+from graphql import build_schema, validate_schema
 
-from nomure import Limits, SchemaError
-from nomure.api.generated import Api
+import nomure
+from nomure import SchemaError
 from nomure.model import names
 from nomure.model.sdl import read_schema
 
@@ -19,8 +19,9 @@ type Author { books: [Book!]! @inverse(of: "by"), likes: [Thing!]!, best: Thing 
 """
 
 
-def api(sdl):
-    schema = Api(read_schema(sdl), "", Limits()).schema._schema
+def api(folder, sdl):
+    with nomure.open(folder / "db", sdl, run_jobs=False) as graph:
+        schema = build_schema(graph.api_schema)
     assert validate_schema(schema) == []
     return schema
 
@@ -44,8 +45,8 @@ def test_the_names_of_queries(name, one, many):
     assert (names.lower(name), names.lower(names.plural(name))) == (one, many)
 
 
-def test_no_schema_can_take_a_name_that_the_api_generates():
-    schema = api(RICH)
+def test_no_schema_can_take_a_name_that_the_api_generates(tmp_path):
+    schema = api(tmp_path, RICH)
     taken = [f"enum {name} {{ X }}" for name in schema.type_map]
     taken += [f'type Z @plural(name: "{name}") {{ n: Int }}' for name in schema.query_type.fields]
     accepted = []
@@ -72,5 +73,5 @@ def test_no_schema_can_take_a_name_that_the_api_generates():
         "interface I { a: A } interface J { a: A } type A implements I & J { a: A! } type B implements J { a: A }",
     ],
 )
-def test_an_odd_schema_that_is_accepted_has_a_valid_api(sdl):
-    assert api(sdl).mutation_type.fields
+def test_an_odd_schema_that_is_accepted_has_a_valid_api(tmp_path, sdl):
+    assert api(tmp_path, sdl).mutation_type.fields
