@@ -16,6 +16,7 @@ from tests.cluster import Cluster, can_start_cluster
 
 _IMPORT_BYTES = 200_000_000
 _RECORDED_STARTS = 100
+_PATIENT = nomure.Limits(store_timeout=60)  # one small server stalls under an import
 _USERS_ON_A_CLUSTER = 1_000  # loading more takes minutes
 
 
@@ -69,10 +70,9 @@ def against_the_binding(stage):
     data, scale = stage.data, stage.scale
     if data.name == "social":
         data = social(stage.work, min(scale.users, _USERS_ON_A_CLUSTER))
-    # The memory engine answers fastest, and so hides the least of the client's cost.
-    with Stage(data, scale, stage.work) as own, Cluster(own.scratch(), engine="memory") as cluster:
-        ours.load(data, cluster.location)
-        with nomure.open(cluster.location) as graph:
+    with Stage(data, scale, stage.work) as own, Cluster(own.scratch()) as cluster:
+        ours.load(data, cluster.location, _PATIENT)
+        with nomure.open(cluster.location, limits=_PATIENT) as graph:
             figures = _beside_the_binding(own, graph, binding.replaying(cluster.cluster_file))
     yield figures
 

@@ -61,9 +61,9 @@ def asking(graph, document):
     return lambda key: graph.execute(document, {"key": key})
 
 
-def load(data, location, name="default"):
+def load(data, location, limits=None):
     """Import into an empty graph. Gives the seconds that took, and the number of nodes and edges."""
-    with nomure.open(location, data.schema, graph=name) as graph:
+    with nomure.open(location, data.schema, limits=limits) as graph:
         began = perf_counter()
         report = import_files(graph.database, data.files)
         return perf_counter() - began, sum(report.nodes.values()) + sum(report.edges.values())
