@@ -101,8 +101,9 @@ def storage(graph, handles):
     for field, values, title in (("follows", None, "edge"), ("rates", {"stars": 3}, "edge with one indexed Int")):
         edges = [(user, other) for user in users for other in dice.sample(users, DEGREE)]
         dice.shuffle(edges)
-        for start in range(0, len(edges), 400):
-            graph.write(partial(connect, field, values, edges[start : start + 400]))
+        step = 400 if graph.database.store.embedded else 40  # each connect waits for the cluster
+        for start in range(0, len(edges), step):
+            graph.write(partial(connect, field, values, edges[start : start + step]))
         after = sizes(graph)
         print(f"{title:<38} {growth(before, after, data, len(edges))}")
         print(f"{'  counters, for each node':<38} {growth(before, after, ['counts'], len(users))}")
