@@ -30,7 +30,7 @@ class Folder:
             self.name = f"{scheme}://{address.netloc.rpartition('@')[2]}{address.path}"  # without any password
             self._remote, self._path = fsspec.url_to_fs(url, **{"skip_instance_cache": True, **options})
         except ImportError as error:
-            fix = "pip install 'nomure[s3]'" if scheme == "s3" else str(error)
+            fix = "install Nomure's `s3` extra, or pip install s3fs" if scheme == "s3" else str(error)
             raise BadInput(f"{scheme}:// needs another package: {fix}") from None
         except Exception as error:
             raise BadInput(f"Cannot use {self.name}: {error}. Give a folder, or s3://bucket/folder.") from None
