@@ -1,8 +1,10 @@
 """Running a server: its listening socket, and the life of a process that answers requests."""
 
+import ctypes
 import errno
 import gc
 import logging
+import os
 import signal
 import socket
 import sys
@@ -19,6 +21,7 @@ from nomure.limits import Limits
 from nomure.server import logs
 from nomure.server.settings import Settings, is_loopback
 
+_M_ARENA_MAX = -8  # from <malloc.h>
 _BACKLOG = 2_048
 _OPEN_FILES = 65_536
 _YOUNG_OBJECTS = 20_000  # a response is thousands of objects with no cycle, which die together when it is sent
@@ -76,6 +79,7 @@ class Worker:
 
     def run(self, source: socket.socket, ready: Callable[[], None]) -> None:
         """Answer the connections of `source`: a listening socket, or the channel from a supervisor."""
+        _use_one_heap()
         from nomure.server.app import create_app
         from nomure.server.identity import takes_logins
         from nomure.server.transport import Server
@@ -111,6 +115,13 @@ def _allow_many_connections() -> None:
         with suppress(ValueError, OSError):
             wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
             resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+
+
+def _use_one_heap() -> None:
+    """glibc gives threads heaps of their own, which each grow to their peak. Under the GIL one heap is as quick."""
+    if sys.platform == "linux" and "MALLOC_ARENA_MAX" not in os.environ:
+        with suppress(AttributeError):  # musl has no mallopt
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def _listen(host: str, port: int) -> socket.socket:
