@@ -44,8 +44,9 @@ class EdgeRow(NamedTuple):
 
 
 def _pages(context: Context, rows: list[Connection]) -> list[Page]:
-    if rows[0].page is not None:
-        return [row.page for row in rows if row.page]
+    # After a failure, as from a cursor that fits only one parent, some rows have their page and others none.
+    if rows[0].page is not None and len(known := [row.page for row in rows if row.page]) == len(rows):
+        return known
     listing: EdgeList | NodeList = rows[0].listing
     session = context.session
     pages = [listing.page(session)] if isinstance(listing, NodeList) else listing.pages(session, [r.near for r in rows])

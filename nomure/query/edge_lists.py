@@ -15,10 +15,12 @@ from nomure.layout.tuples import END
 from nomure.model.scalars import show
 from nomure.model.schema import EdgeField
 from nomure.query.filters import TRUE
+from nomure.query.many_lists import ManyLists
+from nomure.query.node_lists import break_even
 from nomure.query.one_list import OneList
 from nomure.query.order import edge_order
 from nomure.query.pages import Collector, Page, Window, page_of
-from nomure.query.planner import Planner
+from nomure.query.planner import MOST_RACED, Planner
 from nomure.query.where import edge_filter
 
 _SHORT = 500  # lists of many nodes that are no longer than this are read whole, all in one batch
@@ -31,6 +33,12 @@ def to_one(session: Session, edge: EdgeField, uids: Sequence[bytes]) -> list[byt
         found = shelves.targets(session, edge, uids, State.ANY)
     hidden = access.hidden(session, [uid for uid in found if uid]) if session.guarded else ()
     return [None if uid in hidden else uid for uid in found] if hidden else found
+
+
+def _by_length(views: Sequence[View]) -> tuple[list[bytes], list[View]]:
+    """A list that is long, or alone, gets a plan of its own."""
+    most = _SHORT if len(views) > 1 else 0
+    return [view.near for view in views if view.size <= most], [view for view in views if view.size > most]
 
 
 class EdgeList:
@@ -46,13 +54,9 @@ class EdgeList:
         self.where = edge_filter(session, edge, where)
         self.order = edge_order(edge, order_by)
         self._scope = f"{edge.path} {name} {self.order.signature}".encode()
-        self._is_a_prefix_of_its_shelf = (
-            self.where is TRUE
-            and self.state is State.ACTIVE
-            and [sort.by for sort in self.order.sorts] == ["position"]
-            and window.after is None
-            and window.before is None
-        )
+        by_position = [sort.by for sort in self.order.sorts] == ["position"]
+        self._starts_at_an_end = by_position and window.after is None and window.before is None
+        self._is_a_prefix_of_its_shelf = self._starts_at_an_end and self.where is TRUE and self.state is State.ACTIVE
 
     def pages(self, session: Session, uids: Sequence[bytes]) -> list[Page]:
         if len(uids) > 1 and len(distinct := list(dict.fromkeys(uids))) < len(uids):
@@ -77,9 +81,19 @@ class EdgeList:
 
     def _planned_pages(self, session: Session, uids: Sequence[bytes]) -> list[Page]:
         collectors = {uid: Collector(self.order, self.window, self._scope + uid) for uid in uids}
-        planner = Planner(session)
-        short, long = self._by_length(session, uids)
-        for batch in self._short_rows(planner, short):
+        planner, views = Planner(session), self._views(session, uids)
+        probed = None
+        if len(views) > 1:
+            many = ManyLists(planner, self.edge, self.state, self.where)
+            mean_size = sum(view.size for view in views) // len(views)
+            probed = many.from_far_end(views, break_even(self.window.size + 1, mean_size))
+            if not probed and self._starts_at_an_end:
+                ends = many.ends(views, self.order, self.window)
+                for near, marks in ends.items():
+                    collectors[near].offer([mark[-UID:] for mark in marks], [(mark[:-UID],) for mark in marks])
+                views = [view for view in views if view.near not in ends]
+        short, long = _by_length([] if probed else views)
+        for batch in probed or self._short_rows(planner, short):
             far = [link[UID:] for link in batch]
             rows: dict[bytes, list[int]] = {}
             for row, link in enumerate(batch):
@@ -91,11 +105,8 @@ class EdgeList:
             OneList(planner, self.edge, view, self.state, self.where).fill(collectors[view.near])
         return [collectors[uid].page() for uid in uids]
 
-    def _by_length(self, session: Session, uids: Sequence[bytes]) -> tuple[list[bytes], list[View]]:
-        """A list that is long, or alone, gets a plan of its own."""
-        views = [view for view in shelves.views(session, self.edge, uids, self.state) if view.size]
-        most = _SHORT if len(views) > 1 else 0
-        return [view.near for view in views if view.size <= most], [view for view in views if view.size > most]
+    def _views(self, session: Session, uids: Sequence[bytes]) -> list[View]:
+        return [view for view in shelves.views(session, self.edge, uids, self.state) if view.size]
 
     def _short_rows(self, planner: Planner, uids: list[bytes]) -> Iterator[list[bytes]]:
         if uids:
@@ -105,8 +116,12 @@ class EdgeList:
 
     def rows(self, session: Session, uids: Sequence[bytes]) -> Iterator[list[bytes]]:
         """Every link that passes the filter, in no order."""
-        planner = Planner(session)
-        short, long = self._by_length(session, list(dict.fromkeys(uids)))
+        planner, views = Planner(session), self._views(session, list(dict.fromkeys(uids)))
+        many = ManyLists(planner, self.edge, self.state, self.where)
+        if len(views) > 1 and (probed := many.from_far_end(views, MOST_RACED)):
+            yield from probed
+            return
+        short, long = _by_length(views)
         yield from self._short_rows(planner, short)
         for view in long:
             yield from OneList(planner, self.edge, view, self.state, self.where).links()

@@ -94,6 +94,8 @@ def any_of(parts: Iterable[Filter]) -> Filter:
     flat = tuple(option for part in parts for option in (part.parts if isinstance(part, Or) else (part,)))
     if TRUE in flat:
         return TRUE
+    if len(flat) > 1 and all(split_links(option)[1] is TRUE for option in flat):
+        return at_node(any_of(split_links(option)[0] for option in flat))  # so that it can be read from the far end
     return flat[0] if len(flat) == 1 else Or(flat) if flat else FALSE
 
 
@@ -110,7 +112,9 @@ def at_node(node: Filter) -> Filter:
 
 
 def for_type(where: Filter, type_id: int) -> Filter:
-    return all_of(part.parts[type_id] if isinstance(part, ByType) else part for part in conjuncts(where))
+    if isinstance(where, And | Or):
+        return (all_of if isinstance(where, And) else any_of)(for_type(part, type_id) for part in where.parts)
+    return where.parts[type_id] if isinstance(where, ByType) else where
 
 
 def split_links(where: Filter) -> tuple[Filter, Filter]:

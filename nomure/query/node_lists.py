@@ -14,7 +14,7 @@ from nomure.query.index_use import IndexUse, use_of
 from nomure.query.order import Order, node_order
 from nomure.query.pages import Collector, Page, Window
 from nomure.query.planner import MOST_RACED, Access, Planner, describe, index_hint, race, rest_of
-from nomure.query.sources import Spans, Travel
+from nomure.query.sources import Spans
 from nomure.query.walk import Path, Walk
 from nomure.query.where import node_filter
 
@@ -59,7 +59,7 @@ class NodeList:
         collector = Collector(self.order, self.window, f"{self.shape.name} {self.order.signature}".encode())
         planner = Planner(session)
         for node_type in self.shape.members:
-            fill = self._fill_sorted if self.order.sorts else self._fill_by_id
+            fill = self._fill_by_id if self.order.is_by_id else self._fill_sorted
             fill(planner, node_type, for_type(self.where, node_type.id), collector)
         return collector.page()
 
@@ -72,10 +72,9 @@ class NodeList:
         access = access or min(in_order, key=_known_cost, default=None) or planner.whole_type(node_type, where)
         planner.note(node_type.name, access, ", in id order until the page is full")
         collector.begin_stream()
-        after = collector.start.uid if collector.start else None
-        for chunk in access.source.ordered(Travel(after, collector.backward, collector.wanted)):
+        for chunk in access.source.ordered(collector.travel()):
             uids = planner.keep(access.residual, chunk)
-            collector.offer(uids, [()] * len(uids), len(chunk) - len(uids))
+            collector.offer(uids, self.order.elements(session, uids), len(chunk) - len(uids))
             if collector.satisfied():
                 return
 

@@ -5,20 +5,21 @@ from functools import partial
 
 from nomure.graph import nodes, shelves
 from nomure.graph.shelves import State, View
-from nomure.layout import adjacency
+from nomure.layout import adjacency, pairs
 from nomure.layout.nodes import UID
+from nomure.layout.tuples import END
 from nomure.model.schema import EdgeField, Index, NodeType, Relation
 from nomure.query import filters
 from nomure.query.checks import linked
-from nomure.query.filters import TRUE, Filter, conjuncts
+from nomure.query.filters import Filter, conjuncts
 from nomure.query.index_use import IndexUse, use_of
 from nomure.query.node_lists import break_even, ordering_index
 from nomure.query.pages import Collector
 from nomure.query.planner import MOST_RACED, Access, Planner, describe, race, rest_of
-from nomure.query.sources import CHUNK, Spans
+from nomure.query.sources import CHUNK, Spans, scan_from
 from nomure.query.walk import Path, Walk
 
-_PROBE_COST = 2  # a far node costs a key to find and a key to probe for
+PROBE_COST = 2  # a far node costs a key to find and a key to probe for
 
 
 class OneList:
@@ -28,20 +29,26 @@ class OneList:
 
     def links(self) -> Iterator[list[bytes]]:
         """Every link that passes, in no order."""
-        return self._from_far_end(self.view.size // _PROBE_COST) or self._from_edge_index(None) or self._whole()
+        return self._from_far_end(self.view.size // PROBE_COST) or self._from_edge_index(None) or self._whole()
 
     def fill(self, collector: Collector) -> None:
-        sorts = collector.order.sorts
-        paths = self._paths(collector) if sorts else None
-        if paths is None and not (sorts and self._walk_node_index(collector)):
-            self._sort(collector, self.links())
-        elif paths is not None:
-            most = min(break_even(collector.need, self.view.size), self.view.size // _PROBE_COST)
-            ordered_by = sorts[0].prop.name if sorts[0].prop else None
-            if few := self._from_far_end(most) or self._from_edge_index(most, ordered_by):
+        most = min(break_even(collector.need, self.view.size), self.view.size // PROBE_COST)
+        if collector.order.is_by_id:
+            # The pairs hold the edges of every state, so they are no way to the archived ones, or to a short list.
+            if self.state is not State.ACTIVE or self.view.size <= collector.need * PROBE_COST:
+                self._sort(collector, self.links())
+            elif few := self._from_far_end(most) or self._from_edge_index(most):
+                self._sort(collector, few)
+            else:
+                self._walk_pairs(collector)
+        elif (paths := self._paths(collector)) is not None:
+            prop = collector.order.sorts[0].prop
+            if few := self._from_far_end(most) or self._from_edge_index(most, prop.name if prop else None):
                 self._sort(collector, few)
             else:
                 self._walk_shelves(collector, paths)
+        elif not self._walk_node_index(collector):
+            self._sort(collector, self.links())
 
     def _note(self, what: str, residual: Filter, then: str = "") -> None:
         if self.session.notes is not None:
@@ -70,9 +77,10 @@ class OneList:
     def _from_far_end(self, most: int) -> Iterator[list[bytes]] | None:
         """An intersection is driven from its small side: few nodes pass the filter, and each is probed for."""
         of_node, of_edge = filters.split_links(self.where)
-        far = None if of_node is TRUE else self.planner.few(self.edge.target, of_node, most)
-        if far is None:
+        found = self.planner.far_nodes(self.edge.target, of_node, most)
+        if found is None or len(found) > self.view.size:  # another list may have had a larger budget
             return None
+        far = sorted(found)
         self._note(f"one probe for each of those {len(far):,} in a list of {self.view.size:,}", of_edge)
         return (self._passing(of_edge, far[i : i + CHUNK], probe=True) for i in range(0, len(far), CHUNK))
 
@@ -137,6 +145,17 @@ class OneList:
             )
         self._offer(collector, self._extra())
 
+    def _walk_pairs(self, collector: Collector) -> None:
+        self._note("the list in id order", self.where, ", until the page is full")
+        for relation in self.edge.relations:
+            prefix = pairs.prefix(self.session.keys, self.view.near, relation.id, self.edge.outgoing)
+            collector.begin_stream()
+            for rows in scan_from(self.session, prefix, prefix, prefix + END, collector.travel()):
+                far = self._admit(self.where, True, [key[-UID:] for key, _ in rows])
+                collector.offer(far, self._elements(collector, far), len(rows) - len(far))
+                if collector.satisfied():
+                    break
+
     def _walk_node_index(self, collector: Collector) -> bool:
         """When a list holds much of a type, the type's own index comes to a page of it sooner than a sort."""
         target, (of_node, of_edge) = self.edge.target, filters.split_links(self.where)
@@ -146,7 +165,7 @@ class OneList:
         if ordering is None or not isinstance(target, NodeType):
             return False
         most = break_even(collector.need, nodes.count(self.session, target))
-        if self.view.size <= most * _PROBE_COST:
+        if self.view.size <= most * PROBE_COST:
             return False
         if few := self._from_far_end(most) or self._from_edge_index(most):
             self._sort(collector, few)

@@ -34,6 +34,10 @@ class Order:
         props = [sort.prop and (sort.prop.name, sort.prop.scalar.name, sort.prop.is_list) for sort in self.sorts]
         return repr([(sort.by, prop, sort.descending) for sort, prop in zip(self.sorts, props, strict=True)])
 
+    @property
+    def is_by_id(self) -> bool:
+        return not self.sorts or self.sorts[0].by == "id"
+
     def rank(self, elements: Sequence[bytes], uid: bytes) -> bytes:
         """Bytes that sort as the rows do: nulls last in both directions, and the id last of all. No rank starts with
         another, so inverting every byte reverses the order."""
@@ -51,7 +55,7 @@ class Order:
         return list(zip(*[_column(session, sort, uids, edge, links) for sort in self.sorts], strict=True))
 
 
-BY_ID, BY_POSITION = Order(()), Order((Sort("position"),))
+BY_POSITION = Order((Sort("position"),))
 
 
 def _column(
@@ -99,7 +103,8 @@ def _order(sorts: list[Sort]) -> Order:
     """A field that comes again decides nothing, nor does anything after the id."""
     first = list({(sort.by, sort.prop): sort for sort in reversed(sorts)}.values())
     kept = [sort for sort in dict.fromkeys(sorts) if sort in first]
-    return Order(tuple(kept[: kept.index(Sort("id"))] if Sort("id") in kept else kept))
+    end = next((i + sort.descending for i, sort in enumerate(kept) if sort.by == "id"), len(kept))
+    return Order(tuple(kept[:end]))
 
 
 def node_order(shape: Shape, order_by: Any) -> Order:

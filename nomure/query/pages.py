@@ -13,7 +13,7 @@ from nomure.layout.nodes import UID
 from nomure.layout.tuples import INVERT, pack, unpack_all
 from nomure.model.scalars import show
 from nomure.query.order import Order
-from nomure.query.sources import CHUNK
+from nomure.query.sources import CHUNK, Travel
 
 DEFAULT_PAGE, LARGEST_PAGE = 100, 10_000
 _CHECK_BYTES = 6
@@ -130,6 +130,10 @@ class Collector:
     def wanted(self) -> int:
         """What is missing, and as many again as were refused: reads double while a filter keeps refusing."""
         return max(2, self.need - self._taken + 1) + min(self._refused, CHUNK)
+
+    def travel(self) -> Travel:
+        """For an order by id alone, which has a sort field only if it descends."""
+        return Travel(self.start.uid if self.start else None, self.backward != bool(self.order.sorts), self.wanted)
 
     def page(self) -> Page:
         return page_of([mark for _, mark in self._rows], self.window, self.scope)

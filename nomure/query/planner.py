@@ -73,7 +73,8 @@ class Planner:
 
     def __init__(self, session: Session) -> None:
         self.session = session
-        self._far: dict[filters.Some, frozenset[bytes] | int] = {}  # the nodes, or the budget that was too small
+        # For a shape and conditions: the nodes, or the budget that was too small.
+        self._far: dict[tuple[Shape, tuple[Filter, ...]], frozenset[bytes] | int] = {}
 
     def keep(self, where: Filter, rows: list[bytes]) -> list[bytes]:
         """The checker is not kept: it points back here, and a cycle would hold the session's cache past its end."""
@@ -170,7 +171,7 @@ class Planner:
         self.note(node_type.name, access)
         return sum(len(self.keep(access.residual, chunk)) for chunk in access.source.chunks())
 
-    def few(self, shape: Shape, where: Filter, most: int) -> list[bytes] | None:
+    def _few(self, shape: Shape, where: Filter, most: int) -> list[bytes] | None:
         """The nodes that pass, if reading at most `most` candidates finds them all."""
         chosen = []
         for node_type in shape.members:
@@ -185,12 +186,17 @@ class Planner:
             self.note(f"{node_type.name} at the far end", access)
         return [uid for _, a in chosen for chunk in a.source.chunks() for uid in self.keep(a.residual, chunk)]
 
-    def _far_nodes(self, some: filters.Some, most: int) -> frozenset[bytes] | None:
-        known, where = self._far.get(some, -1), filters.split_links(some.links)[0]
+    def far_nodes(self, shape: Shape, where: Filter, most: int) -> frozenset[bytes] | None:
+        """`_few`, found once for all the lists and batches that ask."""
+        key = shape, conjuncts(where)
+        known = self._far.get(key, -1)
         if isinstance(known, int) and known < most and _narrows(where):
-            found = self.few(some.edge.target, where, most)
-            known = self._far[some] = most if found is None else frozenset(found)
+            found = self._few(shape, where, most)
+            known = self._far[key] = most if found is None else frozenset(found)
         return None if isinstance(known, int) else known
+
+    def _far_nodes(self, some: filters.Some, most: int) -> frozenset[bytes] | None:
+        return self.far_nodes(some.edge.target, filters.split_links(some.links)[0], most)
 
 
 def _narrows(where: Filter) -> bool:

@@ -3,6 +3,7 @@
 import pytest
 
 from nomure.graph.checking import check
+from nomure.query import edge_lists
 from tests.asking import data, error, explain, in_batches
 
 SCHEMA = """
@@ -167,3 +168,65 @@ def test_a_write_to_a_huge_node_shows_at_once_and_costs_little(graph):
         assert counts() == expected
     graph.finish_jobs()
     assert counts() == (None, 0) and list(check(graph.database)) == []
+
+
+def test_an_order_by_id_reads_only_its_page(graph):
+    everyone = sorted(node.id for node in graph.read(lambda tx: tx.find("Person", first=PEOPLE)))
+    star = graph.read(lambda tx: tx.get("Person", {"name": "p0"}))
+    fans = [each for each in everyone if each != star.id]
+    page = "(orderBy: [%s], first: 10, after: $after) { pageInfo { endCursor } nodes { id } }"
+    for query, expected in {
+        "list: persons" + page % "{id: DESC}": everyone[::-1],
+        'person(name: "p0") { list: followers' + page % "{node: {id: ASC}}" + "}": fans,
+        'person(name: "p0") { list: followers' + page % "{node: {id: DESC}}" + "}": fans[::-1],
+    }.items():
+        after = None
+        for start in (0, 10):
+            got, cost = explain(graph, f"query($after: String) {{ {query} }}", {"after": after})
+            found = got.get("person", got)["list"]
+            assert [node["id"] for node in found["nodes"]] == expected[start : start + 10]
+            assert cost["keysRead"] <= 50, (query, cost)
+            after = found["pageInfo"]["endCursor"]
+
+
+def test_a_union_of_far_nodes_is_probed_for(graph):
+    either = '{or: [{node: {name: {eq: "p7"}}}, {node: {name: {eq: "p900"}}}]}'
+    got, cost = explain(graph, f'{{ person(name: "p0") {{ followers(where: {either}) {{ totalCount }} }} }}')
+    assert got["person"]["followers"]["totalCount"] == 2 and cost["keysRead"] <= 20
+    got, cost = explain(graph, f"{{ persons(where: {{followers: {{some: {either}}}}}) {{ totalCount }} }}")
+    assert got["persons"]["totalCount"] == 6 and cost["keysRead"] <= 40
+
+
+@pytest.mark.parametrize("tied", [False, True])
+def test_filtered_lists_of_many_parents_share_their_round_trips(open_graph, monkeypatch, tied):
+    monkeypatch.setattr(edge_lists, "_SHORT", 20)
+    graph, size = open_graph(SCHEMA), 120
+    people = graph.write(
+        lambda tx: tx.create_many("Person", [{"name": f"p{i}", "mood": "ab"[i % 2]} for i in range(size)])
+    )
+    position = {node: i // 7 if tied else i for i, node in enumerate(people)}
+    edges = [{"from": hub, "to": node, "position": position[node]} for hub in people[:12] for node in people]
+    in_batches(graph, edges, lambda tx, rows: tx.connect_many("Person", "follows", rows))
+    hubs = {"ids": [hub.id for hub in people[:12]]}
+    query = "query($ids: [ID!]!) { nodes(ids: $ids) { ... on Person { follows(%s) { %s nodes { id } } } } }"
+    for direction, sign in (("ASC", 1), ("DESC", -1)):
+        passing = [{"id": n.id} for n in sorted(people[::2], key=lambda n: (sign * position[n], n.id))]
+        for paging, expected in (("first: 3", passing[:3]), ("last: 3", passing[-3:])):
+            arguments = f'where: {{node: {{mood: {{eq: "a"}}}}}}, orderBy: [{{position: {direction}}}], {paging}'
+            got, cost = explain(graph, query % (arguments, ""), hubs)
+            assert got["nodes"] == [{"follows": {"nodes": expected}}] * 12
+            assert cost["roundTrips"] <= 10 and cost["keysRead"] <= 12 * size // 2, cost
+    got, cost = explain(graph, query % ('where: {node: {name: {eq: "p99"}}}', "totalCount"), hubs)
+    assert got["nodes"] == [{"follows": {"totalCount": 1, "nodes": [{"id": people[99].id}]}}] * 12
+    assert cost["roundTrips"] <= 8 and cost["keysRead"] <= 60, cost
+
+
+def test_a_cursor_of_one_parent_fails_only_the_others(social):
+    a, b = social.write(lambda tx: tx.create_many("User", [{"handle": "a"}, {"handle": "b"}]))
+    social.write(lambda tx: tx.connect(a, "follows", b))
+    after = social.read(lambda tx: tx.edges(a, "follows")).end_cursor
+    follows = "follows(after: $after) { nodes { id } pageInfo { hasNextPage } }"
+    query = f"query($ids: [ID!]!, $after: String) {{ nodes(ids: $ids) {{ ... on User {{ {follows} }} }} }}"
+    response = social.execute(query, {"ids": [a.id, b.id], "after": after})
+    assert response["data"] == {"nodes": [{"follows": {"nodes": [], "pageInfo": {"hasNextPage": False}}}, None]}
+    assert [each["extensions"]["code"] for each in response["errors"]] == ["BAD_INPUT"]
