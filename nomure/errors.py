@@ -1,10 +1,15 @@
 """Every error that Nomure raises. `code` is what a GraphQL client finds in `extensions.code`."""
 
+from typing import Any
+
 
 class NomureError(Exception):
     """The root of the tree. Its message is written for the user and is safe to send to a client."""
 
     code = "INTERNAL"
+    # The tree's action that caused it, as it was given, and its place in the list. None for any other error.
+    action: Any = None
+    action_index: int | None = None
 
 
 class BadInput(NomureError):

@@ -23,7 +23,7 @@ from nomure.server.login import Login
 from nomure.server.logs import log, logger
 from nomure.server.pool import Pool
 from nomure.server.settings import Settings
-from nomure.server.tree_routes import handle_tree
+from nomure.server.tree_routes import handle_tree, tree_error
 
 Route = Callable[[Exchange], Awaitable[Reply | Response]]
 
@@ -159,7 +159,7 @@ def _refusal(error: Exception, route: str) -> Reply:
         error = NomureError(INTERNAL_MESSAGE)
     metrics.ERRORS.labels(error.code).inc()
     if route == "/tree":
-        return error_reply(error, {"message": str(error), "code": error.code, "action": None, "actionIndex": None})
+        return error_reply(error, tree_error(error))
     return error_reply(error, {"errors": [graphql_error(error)]})
 
 

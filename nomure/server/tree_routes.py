@@ -29,19 +29,21 @@ async def handle_tree(service: Service, caller: Caller, request: Request, body: 
     return response
 
 
+def tree_error(error: NomureError) -> dict[str, Any]:
+    return {"message": str(error), "code": error.code, "action": error.action, "actionIndex": error.action_index}
+
+
 def _act(service: Service, caller: Caller, body: bytes, idempotency_key: str | None) -> Response:
     once = None if idempotency_key is None else (idempotency_key, body)
     try:
         results = service.tree.run(json_text.loads(body, service.database.limits), caller, once=once)
     except NomureError as error:
-        index = getattr(error, "action_index", None)
-        if index is None:
+        if error.action_index is None:
             raise
-        failure = {"message": str(error), "code": error.code, "action": None, "actionIndex": index}
         try:
-            text = json_text.dumps(failure | {"action": getattr(error, "action", None)})
+            text = json_text.dumps(tree_error(error))
         except RecursionError:
-            text = json_text.dumps(failure)
+            text = json_text.dumps(tree_error(error) | {"action": None})
         return Response(text, _count(error), media_type=JSON.decode())
     return Response(json_text.dumps(results), media_type=JSON.decode())
 

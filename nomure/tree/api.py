@@ -32,8 +32,6 @@ class Action:
 
 
 class Tree:
-    """An error that an action caused has the attributes `action` and `action_index`."""
-
     def __init__(self, database: Database) -> None:
         self.actions: dict[str, Action] = {}  # the add-ons'; a built-in action of the same name wins
         self._database = database
@@ -114,7 +112,7 @@ def _require_list(actions: Any) -> None:
 
 
 def _blame(error: NomureError, actions: Actions, index: int) -> None:
-    vars(error).update(action=actions[index], action_index=index)
+    error.action, error.action_index = actions[index], index
 
 
 # These two look ahead. They pass over a faulty action, which is reported when its turn comes.
