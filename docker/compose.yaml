@@ -40,6 +40,7 @@ services:
     environment:
       NOMURE_DB: fdb:/etc/foundationdb/fdb.cluster  # also for `docker compose exec nomure nomure ...`
     # To reach the server by a name other than localhost, as another service would, add --allowed-host=NAME.
+    # --schema must match the stored schema: after `nomure schema apply`, take it out or the server will not start.
     command:
       - serve
       - --schema=schema/social.graphql
