@@ -21,8 +21,8 @@ from nomure.model import scalars
 from nomure.model.schema import EXTERNAL_ID, Model, NodeType, Property, Relation
 from nomure.transfer import batches
 from nomure.transfer.formats.writers import WRITERS, Field, Table
+from nomure.transfer.options import Progress
 
-Progress = Callable[[str, int, int], None]
 Page = list[tuple[Table, list[Sequence[Any]]]]
 Read = Callable[[Callable[[Session], Any]], Any]
 
@@ -99,20 +99,15 @@ class _Export:
         report, types = ExportReport(), self._model.types.values()
         (folder / "schema.graphql").write_text(self._model.sdl, encoding="utf-8", newline="")
         writer = WRITERS[format](folder, list(self._tables.values()))
-        size = self._read(lambda session: sum(nodes.count(session, node_type) for node_type in types))
-        for family, counts in (("nodes", report.nodes), ("out", report.edges)):
+        total = self._read(lambda session: sum(nodes.count(session, node_type) for node_type in types))
+        stages = ("Nodes", "nodes", report.nodes, total), ("Edges", "out", report.edges, 0)
+        for stage, family, counts, size in stages:
             for node_type in types:
                 for table, rows in self._pages(family, node_type):
                     writer.write(table, rows)
                     counts[table.name] = counts.get(table.name, 0) + len(rows)
                     if progress:
-                        progress(
-                            *(
-                                ("Edges", sum(counts.values()), 0)
-                                if table.is_edges
-                                else ("Nodes", sum(counts.values()), size)
-                            )
-                        )
+                        progress(stage, sum(counts.values()), size)
         writer.finish()
         return report
 

@@ -1,14 +1,14 @@
 """An import, from start to end: read everything, settle the schema, check everything, and only then write."""
 
 import gc
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
-from itertools import accumulate
+from itertools import accumulate, compress
 from os import PathLike
 from pathlib import Path
 
-from nomure.errors import BadInput, NomureError, SchemaError
+from nomure.errors import BadInput, NomureError, SchemaError, Unavailable
 from nomure.graph import catalogue
 from nomure.graph.database import Database
 from nomure.model.schema import Model, NodeType, Relation
@@ -26,9 +26,8 @@ from nomure.transfer.intake.plan import Plan, Tally
 from nomure.transfer.intake.problems import Problems
 from nomure.transfer.intake.spool import Spool
 from nomure.transfer.intake.staging import Staging
-from nomure.transfer.options import ReadOptions
+from nomure.transfer.options import Progress, ReadOptions
 
-Progress = Callable[[str, int, int], None]  # the stage, how much of it is done, and its size
 Location = str | PathLike[str]
 _COLLECT_AFTER = 1_000_000
 
@@ -86,6 +85,7 @@ def import_files(
         tell = progress or (lambda stage, done, size: None)
         plan = Plan(database, model, spool)
         _check(plan, texts, options, problems, report, tell)
+        _refuse_if_being_deleted(plan)
         report.rejected, report.existing = problems.count, plan.existing
         written = plan.tally() if dry_run else _write(plan, tell)
     report.nodes = dict(sorted((key.name, n) for key, n in written.items() if n and isinstance(key, NodeType)))
@@ -173,6 +173,17 @@ def _check(
     problems.refuse()
     if edges.told_twice:
         report.notes.append(f"{edges.told_twice:,} mentions of an edge repeated an earlier one, and it is stored once.")
+
+
+def _refuse_if_being_deleted(plan: Plan) -> None:
+    """A file gives its nodes the same uids each time, and the job of a deleted node would take the new one's edges."""
+    pending = plan.database.read(lambda session: session.head.pending)
+    deleted = {uid for uid, entry in pending.items() if entry.deleted}
+    if deleted and not deleted.isdisjoint(compress(plan.uids, plan.type_ids)):
+        raise Unavailable(
+            "A node of an earlier import of these files is still being deleted, so nothing was stored. "
+            "Wait for a server to finish that, or run `nomure jobs --run`; then import again."
+        )
 
 
 def _write(plan: Plan, tell: Progress) -> Tally:

@@ -1,10 +1,12 @@
 """What the user may say about files that do not speak for themselves."""
 
 import codecs
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from nomure.errors import BadInput
+
+Progress = Callable[[str, int, int], None]  # the stage, how much of it is done, and its size (0 if unknown)
 
 DATE_STYLES = ("day-first", "month-first", "seconds", "milliseconds")
 DECIMAL_MARKS = ("point", "comma")

@@ -10,6 +10,7 @@ from nomure.transfer.formats.decoding import Text
 from nomure.transfer.formats.dialect import Dialect
 from nomure.transfer.formats.headers import Layout
 from nomure.transfer.formats.records import Grid, Records, Splitter, unquoted
+from nomure.transfer.names import fold
 from nomure.transfer.options import ReadOptions
 from nomure.transfer.spelling import numbers
 
@@ -29,12 +30,19 @@ def _bare(cells: list[str]) -> list[Any]:
     return cells if all(cells) else [cell or None for cell in cells]
 
 
+def _is_single_quoted(cells: list[Any]) -> bool:
+    return any(cells[:1]) and all(len(cell) > 1 and cell[0] == "'" == cell[-1] for cell in cells if cell)
+
+
 class TableReader:
     def __init__(self, text: Text, dialect: Dialect, layout: Layout, options: ReadOptions) -> None:
         self._text, self._dialect, self._layout, self._options = text, dialect, layout, options
         self._file = text.source.name
         self._width = len(dialect.header)
-        self._named_width = max(index for index, name in enumerate(dialect.header) if name) + 1
+        self._named_width = max((index for index, name in enumerate(dialect.header) if name), default=0) + 1
+        has_labels = any(fold(column.name) == MORE_LABELS.name for column in layout.properties.values())
+        self._more_labels = MORE_LABELS._replace(name="moreLabels") if has_labels else MORE_LABELS
+        self._doubts_quotes = not layout.shape.exported
 
     def __iter__(self) -> Iterator[Item]:
         header_line = self._dialect.header_line
@@ -93,6 +101,9 @@ class TableReader:
         if faults:
             kept = [row for row in range(len(lines)) if row not in faults]
             lines, table = pick(lines, kept), [pick(values, kept) for values in table]
+        if lines and self._doubts_quotes and any(map(_is_single_quoted, table)):
+            self._doubts_quotes = False
+            yield Note(f"{self._file}: the single quotes around its values were kept as text. Only double ones quote.")
         if lines:
             yield from self._batches(lines, table)
 
@@ -158,5 +169,5 @@ class TableReader:
             label, *more = [each.strip() for each in labels if each and each.strip()] or [shape.label]
             batch.shape = shape._replace(label=label)
             if more:
-                batch.columns = {**batch.columns, MORE_LABELS: [more] * len(rows)}
+                batch.columns = {**batch.columns, self._more_labels: [more] * len(rows)}
             yield batch

@@ -252,8 +252,11 @@ class EdgeChecks:
         """The faults that were found after their batch had been put away, in the order of the files."""
         edges = self._staging.edges
         for number, earlier in sorted(zip(self._repeats[::2], self._repeats[1::2], strict=True)):
-            message = f"the edge at {edges.place(earlier)} has the same ends, and a field joins two nodes only once."
-            self._problems.add_row(*edges.find(number), None, message)
+            batch, row = edges.find(number)
+            # Named, since a line says little where a whole GraphML file stands on one.
+            edge = f"{batch.shape.label!r} from {show(batch.ids[row])} to {show(batch.targets[row])}"
+            message = f"the edge at {edges.place(earlier)} has the same ends, and a field joins two nodes only once"
+            self._problems.add_row(batch, row, None, f"{message}: {edge}.")
         for number, (column, message) in sorted(self._late.items()):
             self._problems.add_row(*edges.find(number), column, message)
 

@@ -253,3 +253,21 @@ def test_xml_entities_are_never_expanded(local, load, write, doctype):
 def test_what_cannot_be_read_is_refused_with_its_cause(load, name, content, message):
     with pytest.raises(BadInput, match=message):
         load({name: content})
+
+
+@pytest.mark.parametrize(("title", "value"), [("labels:string[]", ["red"]), ("Labels", "red")])
+def test_further_labels_do_not_replace_a_column_of_that_name(load, local, title, value):
+    load({"things.csv": f":ID,{title},:LABEL\n1,red,Issue;Bug\n"})
+    assert nodes(local, "Issue") == [{"externalId": "1", "labels": value, "moreLabels": ["Bug"]}]
+
+
+def test_single_quotes_stay_in_the_text_and_are_told_of(load, local):
+    report = load({"Ship.csv": ":ID;name\n1;'Fram'\n2;'Maud'\n", "Dock.csv": ":ID;name\n3;'A'\n4;B\n"})
+    assert sorted(node["name"] for node in nodes(local, "Ship")) == ["'Fram'", "'Maud'"]
+    assert ["Ship.csv: the single quotes" in note for note in report.notes] == [True]
+
+
+def test_a_parallel_edge_in_graphml_of_one_line_is_named_by_its_ends(load):
+    edge = '<edge source="a" target="b"><data key="labelE">sungBy</data></edge>'
+    with pytest.raises(BadInput, match="only once: 'sungBy' from 'a' to 'b'"):
+        load({"g.xml": f'<graphml><graph><node id="a"/><node id="b"/>{edge}{edge}</graph></graphml>'})

@@ -150,3 +150,22 @@ def test_a_unique_value_that_is_taken_meanwhile_stops_it(database, write):
             database, files, schema=SCHEMA + "type Tag { name: String @unique }", progress=when_writing(1, take)
         )
     assert nodes(database, "Tag") == [{"name": "x"}]
+
+
+@pytest.mark.parametrize("inline_edges", [1, 200])
+def test_a_deleted_node_comes_back_with_its_id_and_only_the_edges_of_the_files(store, graph_name, write, inline_edges):
+    database = Database(store, graph_name, Limits(inline_edges=inline_edges), run_jobs=False)
+    people, follows = write({"User.csv": "id\na\nb\nc\n", "follows.csv": "from,to\na,b\nc,a\na,c\n"})
+    import_files(database, [people, follows], schema="type User { follows: [User!]! } type Note { text: String }")
+    uid = database.read(lambda session: user(session, "a"))
+    database.write(lambda session: whole_nodes.delete(session, [uid]))
+    files = [*write({"Note.csv": "text\nnew\n"}), people]
+    if inline_edges == 1:
+        with pytest.raises(Unavailable, match=r"nothing was stored.*nomure jobs --run"):
+            import_files(database, files)
+        assert nodes(database, "Note") == []
+        database.jobs.finish()
+    assert import_files(database, files).nodes == {"Note": 1, "User": 1}
+    assert database.read(lambda session: user(session, "a")) == uid
+    assert edges(database, "User.follows") == []
+    assert faults(database) == []
