@@ -13,7 +13,7 @@ SOCIAL = Path(__file__).parent.parent / "schema" / "social.graphql"
 
 @pytest.fixture
 def open_graph(db, graph_name):
-    """Opens graphs on the store under test, and closes them. Jobs run only when a test asks, so it sees them pending."""
+    """Opens graphs on the store under test. Jobs run only when a test asks, so it can see them pending."""
     with ExitStack() as stack:
 
         def opened(schema=None, name="", **limits):
