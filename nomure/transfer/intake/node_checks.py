@@ -23,6 +23,10 @@ from nomure.transfer.intake.problems import Problems
 from nomure.transfer.intake.staging import Staging
 
 _SMALLEST, _CHOICES = 2**56, 2**63 - 2**56  # the random part of a uid, as `layout.nodes.new_uid` draws it
+_OTHER_SCHEMA = (
+    "This graph has a schema already. Add the type with `nomure schema apply`, give --rejects FILE to skip these rows, "
+    "or name a new graph with --db or --graph: its schema is then inferred."
+)
 
 
 def _get(session: Session, keys: Sequence[bytes]) -> list[bytes | None]:
@@ -47,6 +51,8 @@ class NodeChecks:
             error = unknown(
                 "the schema has no node type", batch.shape.label, [t.name for t in plan.model.types.values()]
             )
+            if plan.database.model.shapes:
+                self._problems.advice = _OTHER_SCHEMA
             for row in range(count):
                 self._problems.add_row(batch, row, None, str(error))
             plan.uids += [b""] * count

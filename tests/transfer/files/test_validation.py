@@ -1,4 +1,7 @@
+import errno
+import io
 import json
+from pathlib import Path
 
 import pytest
 
@@ -123,3 +126,30 @@ def test_the_rejects_file_never_replaces_an_input(load, tmp_path):
     with pytest.raises(BadInput, match="among the files to import"):
         load(GOOD, rejects=tmp_path / "User.csv")
     assert (tmp_path / "User.csv").read_text() == GOOD["User.csv"]
+
+
+def test_files_of_another_graph_are_pointed_to_a_new_one(load):
+    load({"Ship.csv": "name\nFram\n"})
+    with pytest.raises(BadInput, match=r"(?s)no node type.*--db or --graph"):
+        load({"Dock.csv": "name\nNorth\n"})
+
+
+@pytest.mark.parametrize("rows", [1, 500])
+def test_nothing_is_stored_if_the_rejected_rows_cannot_be_kept(load, local, tmp_path, monkeypatch, rows):
+    class FullDisk(io.RawIOBase):
+        def writable(self):
+            return True
+
+        def write(self, data):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    def open_file(path, *arguments, real=Path.open, **options):
+        is_full = path.name == "rejects.jsonl"
+        return (
+            io.TextIOWrapper(io.BufferedWriter(FullDisk()), "utf-8") if is_full else real(path, *arguments, **options)
+        )
+
+    monkeypatch.setattr(Path, "open", open_file)
+    with pytest.raises(BadInput, match=r"rejects file .*No space left"):
+        load({"Ship.csv": "id,name\n1,Fram\n" + "1,Maud\n" * rows}, rejects=tmp_path / "rejects.jsonl")
+    assert not local.model.shapes
