@@ -18,7 +18,7 @@ from nomure.transfer.options import ReadOptions
 
 _XML = re.compile(r"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?graphml)", re.IGNORECASE)
 _JSON = re.compile(r'\s*(\[\s*(\]\s*$|\{)|\{\s*["}])')
-_JSON_NAME = re.compile(r"\.(jsonl|ndjson|json)(\.\w+)?$", re.IGNORECASE)
+_JSON_NAME = re.compile(r"\.(jsonl|ndjson|json)(\.(gz|bz2|xz|zst))?$", re.IGNORECASE)
 _HEADER_FILE = re.compile(r"(.+?)[-_. ]headers?", re.IGNORECASE)
 
 

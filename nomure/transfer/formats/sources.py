@@ -122,7 +122,7 @@ def find_sources(paths: Iterable[Path]) -> list[Source]:
 def _wanted(path: PurePath) -> bool:
     if any(part.startswith((".", "__MACOSX", "~$")) for part in path.parts):
         return False
-    if path.stem.lower() in ("readme", "license", "notice"):
+    if path.name.lower() in ("readme.txt", "license.txt", "notice.txt"):  # License.csv holds the nodes of a type
         return False
     return path.suffix.lower() in _DATA + _PACKED + _SCHEMAS
 

@@ -61,3 +61,19 @@ def test_no_file_is_replaced_and_none_is_left_unfinished(local, load, tmp_path):
     with pytest.raises(ZeroDivisionError):
         export_graph(local, tmp_path / "out", progress=lambda *_: 1 / 0)
     assert list((tmp_path / "out").iterdir()) == []
+
+
+@pytest.mark.parametrize("format", ["csv", "jsonl"])
+def test_no_name_of_a_type_or_field_hides_its_file(load, local, tmp_path, format):
+    types = "License", "Notice", "Readme", "Part1", "License_header"
+    fields = "json", "jsonl", "header", "zip", "graphql"
+    sdl = "".join(f"type {name} {{ {' '.join(f'{field}: [{name}!]!' for field in fields)} }}\n" for name in types)
+    files = {
+        "n.csv": "~id,~label\n" + "".join(f"{name},{name}\n" for name in types),
+        "e.csv": "~from,~to,~label\n" + "".join(f"{name},{name},{field}\n" for name in types for field in fields),
+    }
+    first = load(files, schema=sdl)
+    export_graph(local, tmp_path / "out", format)
+    again = import_files(Database(local.store, "again", Limits(), run_jobs=False), tmp_path / "out")
+    assert (len(first.nodes), len(first.edges)) == (5, 25)
+    assert (again.nodes, again.edges) == (first.nodes, first.edges)
