@@ -27,6 +27,7 @@ from nomure.api import failures
 from nomure.api.context import Context
 from nomure.api.executor import ByType, Failure, Selection, Step
 from nomure.errors import LimitExceeded, NomureError, Unavailable
+from nomure.layer.inputs import id_of
 from nomure.layer.records import Node
 from nomure.layout.nodes import type_of
 from nomure.model.scalars import SCALARS
@@ -187,7 +188,7 @@ class AddonStep(Step):
                 raise TypeError(f"The add-on's value for {self.path} is neither a {name} nor its id")
             return uid
 
-        uids = lookups.by_ids(session, [node.id if isinstance(node, Node) else node for node in nodes])
+        uids = lookups.by_ids(session, [id_of(node) for node in nodes])
         return attempt(context, checked, zip(nodes, uids, strict=True))
 
 

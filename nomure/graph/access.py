@@ -37,7 +37,7 @@ def guard_new(session: Session, node_type: NodeType, values: dict[str, Any]) -> 
     if node_type.mode is None:
         return
     if caller.user is None and not caller.admin:
-        raise Unauthenticated(f"A {node_type.name} needs an owner. Send a bearer token.")
+        raise Unauthenticated(f"Each {node_type.name} needs an owner. Send a bearer token.")
     given = {name: values[name] for name in (OWNER, GROUP, MODE) if values.get(name) is not None}
     current = {OWNER: caller.user, GROUP: None, MODE: node_type.mode}
     guard_change(session, current, given)

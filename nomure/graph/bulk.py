@@ -67,7 +67,7 @@ def create_nodes(
         fresh = [record is None for record in stored]
         uids, values = list(compress(uids, fresh)), _where(values, fresh)
     if not session.head.pending.keys().isdisjoint(uids):
-        raise Unavailable(f"A {node_type.name} of an earlier import of this file is still being deleted.")
+        raise Unavailable(f"One {node_type.name} of an earlier import of this file is still being deleted.")
     records = nodes.encode(1, False), nodes.encode(1, True)
     tx.set_many([(keys["nodes"] + uid, records[uid in archived]) for uid in uids])
     rows = []

@@ -138,7 +138,7 @@ def _checked(relation: Relation, current: dict[str, Any] | None, given: dict[str
         if value is not None:
             values[name] = value
         elif prop.required:
-            raise BadInput(f"A {relation.path} edge needs the property {name}.")
+            raise BadInput(f"Each {relation.path} edge needs the property {name}.")
     return values
 
 
@@ -228,5 +228,5 @@ def check_required(session: Session) -> None:
 
 def missing_required(edge: EdgeField, is_new: bool) -> Exception:
     if is_new:
-        return BadInput(f"{edge.path} is required: connect the new {edge.owner.name} to a {edge.target.name}.")
-    return CardinalityViolation(f"{edge.path} is required, and this would leave a {edge.owner.name} without it.")
+        return BadInput(f"{edge.path} is required: connect the new {edge.owner.name} to its {edge.target.name}.")
+    return CardinalityViolation(f"{edge.path} is required, and this would leave some {edge.owner.name} without it.")

@@ -24,7 +24,7 @@ class Session:
 
     __slots__ = (
         *("_cache", "broken", "caller", "changes", "deadline", "guarded", "head", "keys", "limits", "model"),
-        *("nodes_left", "notes", "queued_job", "required", "tx", "vacant"),
+        *("nodes_left", "notes", "queued_job", "required", "tx", "vacant", "written"),
     )
 
     def __init__(
@@ -44,6 +44,7 @@ class Session:
         self.required: dict[tuple[bytes, EdgeField], bool] = {}  # to-one fields to check at commit; whether new
         self.vacant: set[tuple[bytes, int, bool]] = set()  # (node, relation, outgoing) known to have no edge
         self.broken: NomureError | None = None  # set by a write that failed half-way
+        self.written = 0  # keys set or cleared, which tells whether a call that failed has changed anything
         self.queued_job = False
         self._cache: dict[bytes, bytes | None] = {}
 
@@ -126,11 +127,13 @@ class Session:
         rows = list(rows)
         self.tx.set_many(rows)
         self._cache.update(rows)
+        self.written += len(rows)
 
     def clear(self, keys: Iterable[bytes]) -> None:
         for key in keys:
             self.tx.clear(key)
             self._cache[key] = None
+            self.written += 1
 
     def clear_range(self, begin: bytes, end: bytes) -> None:
         self.tx.clear_range(begin, end)

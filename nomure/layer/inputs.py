@@ -13,6 +13,7 @@ from nomure.model import scalars
 from nomure.model.schema import EXTRA, EdgeField, NodeType, Property, Shape, unknown
 
 EDGE_DETAILS = ("properties", "position", "ifVersion", "at")
+NO_NODE = "A node or its id is needed here, and this is None. Did a look-up find nothing?"
 
 
 def mapping(value: Any, what: str, allowed: Collection[str] | None = None) -> Mapping[str, Any]:
@@ -24,9 +25,15 @@ def mapping(value: Any, what: str, allowed: Collection[str] | None = None) -> Ma
     return value
 
 
+def id_of(node: Any) -> Any:
+    return node.id if isinstance(node, Node) else node
+
+
 def key_of(node: Any) -> Any:
     """From Python, a node or its id stands for `{"id": ...}`."""
-    return {"id": node.id} if isinstance(node, Node) else {"id": node} if isinstance(node, str) else node
+    if node is None:
+        raise BadInput(NO_NODE)
+    return {"id": id_of(node)} if isinstance(node, Node | str) else node
 
 
 def check_nesting(limits: Limits, value: Any, what: str) -> int:
@@ -50,7 +57,7 @@ def _parse(session: Session, prop: Property, value: Any) -> Any:
 def node_input(session: Session, node_type: NodeType, given: Any) -> tuple[Values, dict[EdgeField, Any]]:
     """The parsed properties, and the edge inputs as they came."""
     values, edges = {}, {}
-    for name, value in mapping(given, f"The input of a {node_type.name}").items():
+    for name, value in mapping(given, f"The {node_type.name} input").items():
         if name in node_type.properties:
             values[name] = _parse(session, node_type.properties[name], value)
         elif name in node_type.edges:
@@ -101,7 +108,7 @@ def version(given: Any) -> int | None:
 
 def edge_write(session: Session, edge: EdgeField, near: bytes, far: bytes, given: Mapping[str, Any]) -> EdgeWrite:
     props = edge.properties.properties if edge.properties else {}
-    written = mapping(given.get("properties") or {}, f"The properties of a {edge.path} edge", props)
+    written = mapping(given.get("properties") or {}, f"The properties of an edge of {edge.path}", props)
     position, at = given.get("position"), given.get("at")
     return EdgeWrite(
         edge,

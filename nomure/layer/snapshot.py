@@ -1,16 +1,17 @@
 """The reads of the Python API. Filters and orders are GraphQL's, as dictionaries."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from nomure.caller import Caller
 from nomure.errors import BadInput, NotFound
 from nomure.graph import log_reading, values
 from nomure.graph.session import Session
 from nomure.layer.changes import ChangePage, filtered_type, load_changes
-from nomure.layer.inputs import key_of
+from nomure.layer.inputs import NO_NODE, id_of, key_of
 from nomure.layer.records import Edge, Node, Page, Path, load_edges, load_nodes
 from nomure.layout.changes import cursor
+from nomure.layout.nodes import parse_id
 from nomure.model.scalars import show
 from nomure.model.schema import EdgeField, Property, unknown
 from nomure.query import aggregates, edge_lists, feed, lookups, pages, paths
@@ -33,8 +34,11 @@ def _native(prop: Property, summary: dict[str, Any]) -> dict[str, Any]:
     return summary | {name: prop.to_python(summary[name]) for name in ("min", "max", "sum") if name in summary}
 
 
-def _id(node: NodeRef) -> str:
-    return node.id if isinstance(node, Node) else node
+def _key(by: Any) -> Any:
+    """A text that cannot be an id is most likely the value of a key, and "no such node" would mislead."""
+    if isinstance(by, str) and parse_id(by) is None:
+        raise BadInput(f"{show(by)} is not an id. To find a node by a key, name it: {{'field': {show(by)}}}.")
+    return key_of(by)
 
 
 class Snapshot:
@@ -42,6 +46,13 @@ class Snapshot:
 
     def __init__(self, session: Session) -> None:
         self._session = session
+
+    if not TYPE_CHECKING:  # or a type checker would accept any attribute
+
+        def __getattr__(self, name):
+            if any(name in vars(writer) for writer in Snapshot.__subclasses__()):
+                raise AttributeError(f"A snapshot only reads. To call {name}, use graph.write instead of graph.read.")
+            return super().__getattribute__(name)
 
     @property
     def caller(self) -> Caller:
@@ -52,12 +63,12 @@ class Snapshot:
         return [next(loaded) if uid else None for uid in uids]
 
     def _uids(self, nodes: Sequence[NodeRef]) -> list[bytes]:
-        found = lookups.by_ids(self._session, [_id(node) for node in nodes])
+        found = lookups.by_ids(self._session, [id_of(node) for node in nodes])
         for node, uid in zip(nodes, found, strict=True):
             if uid is None and not isinstance(node, NodeRef):
-                raise BadInput(f"A node or its id is needed here, not {show(node)}.")
+                raise BadInput(NO_NODE if node is None else f"A node or its id is needed here, not {show(node)}.")
             if uid is None:
-                raise NotFound(f"There is no node with the id {show(_id(node))}.")
+                raise NotFound(f"There is no node with the id {show(id_of(node))}.")
         return [uid for uid in found if uid]
 
     def _field(self, node: NodeRef, field: str) -> tuple[bytes, EdgeField]:
@@ -69,13 +80,13 @@ class Snapshot:
         return self.get_many(type, [by])[0]
 
     def get_many(self, type: str, keys: Iterable[Mapping[str, Any]]) -> list[Node | None]:
-        return self._load(lookups.find(self._session, self._session.model.shape(type), [key_of(by) for by in keys]))
+        return self._load(lookups.find(self._session, self._session.model.shape(type), [_key(by) for by in keys]))
 
     def node(self, id: str) -> Node | None:
         return self.nodes([id])[0]
 
     def nodes(self, ids: Iterable[str]) -> list[Node | None]:
-        return self._load(lookups.by_ids(self._session, [_id(each) for each in ids]))
+        return self._load(lookups.by_ids(self._session, [id_of(each) for each in ids]))
 
     def _nodes(self, type: str, where: Where, order_by: OrderBy = None, window: Window | None = None) -> NodeList:
         return NodeList(self._session, self._session.model.shape(type), where, order_by, window or Window())
@@ -189,7 +200,7 @@ class Snapshot:
         max_depth: int | None = None,
         weight: str | None = None,
     ) -> Path | None:
-        route = paths.shortest_path(self._session, _id(start), _id(end), via, max_depth, weight)
+        route = paths.shortest_path(self._session, id_of(start), id_of(end), via, max_depth, weight)
         return Path(load_nodes(self._session, route.nodes), route.cost) if route else None
 
     def reachable(
@@ -203,11 +214,11 @@ class Snapshot:
         last: int | None = None,
         before: str | None = None,
     ) -> Page[Node]:
-        page = paths.reachable(self._session, _id(start), via, max_depth).page(Window(first, after, last, before))
+        page = paths.reachable(self._session, id_of(start), via, max_depth).page(Window(first, after, last, before))
         return _page(page, load_nodes(self._session, page.uids))
 
     def count_reachable(self, start: NodeRef, via: Sequence[str] | None = None, *, max_depth: int | None = None) -> int:
-        return len(paths.reachable(self._session, _id(start), via, max_depth).depths)
+        return len(paths.reachable(self._session, id_of(start), via, max_depth).depths)
 
     def changes(
         self, after: str | None = None, *, first: int | None = None, type: str | None = None, where: Where = None

@@ -9,7 +9,7 @@ from nomure.errors import NomureError
 from nomure.graph import values as named_values
 from nomure.graph.session import Session
 from nomure.layer import writes
-from nomure.layer.inputs import check_nesting, mapping
+from nomure.layer.inputs import check_nesting, id_of, mapping
 from nomure.layer.records import Node, load_nodes
 from nomure.layer.snapshot import NodeRef, Snapshot
 from nomure.model.scalars import JSON
@@ -35,11 +35,11 @@ class Transaction(Snapshot):
     def _writing(self) -> Iterator[Session]:
         """An error that changed nothing may be caught. One that came half-way through a call fails the commit."""
         session = self._session
-        changes = len(session.changes)
+        written = session.written
         try:
             yield session
         except NomureError as error:
-            if len(session.changes) != changes or error.code == "LIMIT_EXCEEDED":
+            if session.written != written or error.code == "LIMIT_EXCEEDED":
                 session.broken = error
             raise
 
@@ -70,7 +70,7 @@ class Transaction(Snapshot):
             return len(uids)
 
     def _find(self, node: NodeRef | None) -> bytes | None:
-        return lookups.by_ids(self._session, [node.id if isinstance(node, Node) else node])[0]
+        return lookups.by_ids(self._session, [id_of(node)])[0]
 
     def delete(self, node: NodeRef | None) -> bool:
         """Returns whether the node existed."""

@@ -114,7 +114,9 @@ class _Comparison:
             if member and not was:
                 yield Difference(f"Add {member.name} to the union {new.name}.")
             elif was and not member:
-                yield Difference(f"Drop {was.name} from the union {new.name}.", f"A {was.name} is no {new.name}.")
+                yield Difference(
+                    f"Drop {was.name} from the union {new.name}.", f"{was.name} is no longer in {new.name}."
+                )
         for old_edge, new_edge in _paired(old.edges.values(), new.edges.values(), _edge_identity):
             yield from _field(old_edge, new_edge)
             if old_edge and new_edge:
@@ -128,7 +130,7 @@ def _declared(model: Model) -> list[Shape | EdgeProperties | Scalar]:
 def _enum_values(name: str, old: dict[str, str | None], new: dict[str, str | None]) -> Iterator[Difference]:
     for value in old | new:
         if value not in new:
-            yield Difference(f"Drop {value} from the enum {name}.", f"{value} is no longer a {name}.")
+            yield Difference(f"Drop {value} from the enum {name}.", f"{value} is no longer in {name}.")
         elif value not in old:
             yield Difference(f"Add {value} to the enum {name}.")
         elif old[value] != new[value]:

@@ -31,7 +31,8 @@ def _probes(session: Session, shape: Shape, by: Any) -> list[Probe]:
         if index := shape.keys.get(frozenset(given)):
             values = {prop.name: prop.parse(given[prop.name]) for prop in index.properties}
             return [(nodes.unique_key(session, index, values), None)]
-        choices = [" with ".join(prop.name for prop in index.properties) for index in shape.keys.values()]
+        keys = [[prop.name for prop in index.properties] for index in shape.keys.values()]
+        choices = [names[0] if len(names) == 1 else f"({', '.join(names)})" for names in keys]
     else:
         for member in shape.members if len(given) == 1 else ():
             if member.name in given:
@@ -40,7 +41,7 @@ def _probes(session: Session, shape: Shape, by: Any) -> list[Probe]:
             return [probe for member in shape.members for probe in _probes(session, member, given)]
         choices = [EXTERNAL_ID, *(member.name for member in shape.members)]
     got = ", ".join(map(str, given)) or ("nothing" if isinstance(by, Mapping) else show(by))
-    raise BadInput(f"A {shape.name} is found by exactly one of id, {', '.join(choices)}; this gives {got}.")
+    raise BadInput(f"To find one {shape.name}, give exactly one of id, {', '.join(choices)}; this gives {got}.")
 
 
 def _resolve(session: Session, probes: Sequence[list[Probe]]) -> list[bytes | None]:

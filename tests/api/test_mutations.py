@@ -91,7 +91,7 @@ def test_composite_keys_clash_only_when_whole(shop):
     assert data(shop, '{ keeper(given: "b", family: "a") { given } }') == {"keeper": {"given": "b"}}
     assert error(shop, '{ keeper(given: "b") { id } }') == (
         "BAD_INPUT",
-        "A Keeper is found by exactly one of id, externalId, given with family; this gives given.",
+        "To find one Keeper, give exactly one of id, externalId, (given, family); this gives given.",
     )
 
 

@@ -75,7 +75,9 @@ def test_a_caught_error_lets_the_write_go_on_only_if_it_changed_nothing(social):
         (lambda tx: tx.find("User", order_by=[{"age": "ASC", "name": "ASC"}]), "names one field"),
         (lambda tx: tx.find("User", first=10_001), "from 0 to 10,000"),
         (lambda tx: tx.update(None, {}), "A node or its id is needed"),
-        (lambda tx: tx.connect(tx.create("User", {"handle": "a"}), "follows", None), "exactly one of id"),
+        (lambda tx: tx.connect(tx.create("User", {"handle": "a"}), "follows", None), "this is None"),
+        (lambda tx: tx.connect(None, "follows", {"handle": "a"}), "this is None"),
+        (lambda tx: tx.get("User", "a"), "is not an id"),
         (lambda tx: tx.delete_many("User", None), "is an object, not null"),
     ],
 )
@@ -105,3 +107,23 @@ def test_another_handle_takes_up_an_unfinished_job(db, graph_name, open_graph):
         while second.jobs():
             time.sleep(0.01)
     assert first.database.read(lambda session: session.head.pending) == {}
+
+
+def test_a_write_on_a_snapshot_points_to_graph_write(social):
+    with pytest.raises(AttributeError, match=r"use graph\.write"):
+        social.read(lambda tx: tx.create("User", {"handle": "a"}))
+    with pytest.raises(AttributeError, match="no attribute 'crate'"):
+        social.read(lambda tx: tx.crate)
+
+
+def test_a_caught_error_never_commits_half_a_call_even_if_that_logged_no_change(social):
+    a, b, c = social.write(lambda tx: tx.create_many("User", [{"handle": name} for name in "abc"]))
+
+    def work(tx):
+        edges = [{"from": a, "to": b, "at": "2026-01-02T00:00:00Z"}, {"from": a, "to": c, "ifVersion": 7}]
+        with pytest.raises(nomure.VersionConflict):
+            tx.disconnect_many("User", "follows", edges)
+
+    with pytest.raises(nomure.VersionConflict):
+        social.write(work)
+    assert social.write(lambda tx: tx.connect(a, "follows", b, at="2026-01-01T00:00:00Z"))
