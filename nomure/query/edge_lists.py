@@ -14,7 +14,7 @@ from nomure.layout.nodes import UID
 from nomure.layout.tuples import END
 from nomure.model.scalars import show
 from nomure.model.schema import EdgeField
-from nomure.query.filters import TRUE
+from nomure.query.filters import TRUE, Filter, is_negation, negate
 from nomure.query.many_lists import ManyLists
 from nomure.query.node_lists import break_even
 from nomure.query.one_list import OneList
@@ -54,9 +54,13 @@ class EdgeList:
         self.where = edge_filter(session, edge, where)
         self.order = edge_order(edge, order_by)
         self._scope = f"{edge.path} {name} {self.order.signature}".encode()
-        by_position = [sort.by for sort in self.order.sorts] == ["position"]
-        self._starts_at_an_end = by_position and window.after is None and window.before is None
-        self._is_a_prefix_of_its_shelf = self._starts_at_an_end and self.where is TRUE and self.state is State.ACTIVE
+        self._starts_at_an_end = window.after is None and window.before is None
+        self._is_a_prefix_of_its_shelf = (
+            self._starts_at_an_end
+            and self.where is TRUE
+            and self.state is State.ACTIVE
+            and [sort.by for sort in self.order.sorts] == ["position"]
+        )
 
     def pages(self, session: Session, uids: Sequence[bytes]) -> list[Page]:
         if len(uids) > 1 and len(distinct := list(dict.fromkeys(uids))) < len(uids):
@@ -87,48 +91,66 @@ class EdgeList:
             many = ManyLists(planner, self.edge, self.state, self.where)
             mean_size = sum(view.size for view in views) // len(views)
             probed = many.from_far_end(views, break_even(self.window.size + 1, mean_size))
-            if not probed and self._starts_at_an_end:
-                ends = many.ends(views, self.order, self.window)
-                for near, marks in ends.items():
-                    collectors[near].offer([mark[-UID:] for mark in marks], [(mark[:-UID],) for mark in marks])
+            if not probed and self._starts_at_an_end and self.order.sorts:
+                ends = many.ends(views, self.order.sorts[0], self.window)
+                self._offer_ends(session, collectors, ends)
                 views = [view for view in views if view.near not in ends]
         short, long = _by_length([] if probed else views)
-        for batch in probed or self._short_rows(planner, short):
-            far = [link[UID:] for link in batch]
-            rows: dict[bytes, list[int]] = {}
-            for row, link in enumerate(batch):
-                rows.setdefault(link[:UID], []).append(row)
-            elements = self.order.elements(session, far, self.edge, batch)
-            for near, own in rows.items():
-                collectors[near].offer([far[row] for row in own], [elements[row] for row in own])
+        for batch in probed or self._short_rows(planner, short, self.where):
+            self._offer(session, collectors, batch)
         for view in long:
             OneList(planner, self.edge, view, self.state, self.where).fill(collectors[view.near])
         return [collectors[uid].page() for uid in uids]
 
+    def _offer(self, session: Session, collectors: dict[bytes, Collector], links: list[bytes]) -> None:
+        far = [link[UID:] for link in links]
+        rows: dict[bytes, list[int]] = {}
+        for row, link in enumerate(links):
+            rows.setdefault(link[:UID], []).append(row)
+        elements = self.order.elements(session, far, self.edge, links)
+        for near, own in rows.items():
+            collectors[near].offer([far[row] for row in own], [elements[row] for row in own])
+
+    def _offer_ends(self, session: Session, collectors: dict[bytes, Collector], ends: dict[bytes, list[bytes]]) -> None:
+        if len(self.order.sorts) > 1:  # the keys hold only the first field
+            self._offer(session, collectors, [near + mark[-UID:] for near, marks in ends.items() for mark in marks])
+            return
+        for near, marks in ends.items():
+            collectors[near].offer([mark[-UID:] for mark in marks], [(mark[:-UID],) for mark in marks])
+
     def _views(self, session: Session, uids: Sequence[bytes]) -> list[View]:
         return [view for view in shelves.views(session, self.edge, uids, self.state) if view.size]
 
-    def _short_rows(self, planner: Planner, uids: list[bytes]) -> Iterator[list[bytes]]:
+    def _short_rows(self, planner: Planner, uids: list[bytes], where: Filter) -> Iterator[list[bytes]]:
         if uids:
             planner.session.note(f"{self.edge.path}: read the short lists whole, in one batch, then check and sort")
             for batch in shelves.links(planner.session, self.edge, uids, self.state, _SHORT + 1):
-                yield planner.keep(self.where, batch)
+                yield planner.keep(where, batch)
 
     def rows(self, session: Session, uids: Sequence[bytes]) -> Iterator[list[bytes]]:
         """Every link that passes the filter, in no order."""
+        return self._rows(session, uids, self.where)
+
+    def _rows(self, session: Session, uids: Sequence[bytes], where: Filter) -> Iterator[list[bytes]]:
         planner, views = Planner(session), self._views(session, list(dict.fromkeys(uids)))
-        many = ManyLists(planner, self.edge, self.state, self.where)
+        many = ManyLists(planner, self.edge, self.state, where)
         if len(views) > 1 and (probed := many.from_far_end(views, MOST_RACED)):
             yield from probed
             return
         short, long = _by_length(views)
-        yield from self._short_rows(planner, short)
+        yield from self._short_rows(planner, short, where)
         for view in long:
-            yield from OneList(planner, self.edge, view, self.state, self.where).links()
+            yield from OneList(planner, self.edge, view, self.state, where).links()
 
     def counts(self, session: Session, uids: Sequence[bytes]) -> list[int]:
-        if self.where is TRUE:
+        return self._counts(session, uids, self.where)
+
+    def _counts(self, session: Session, uids: Sequence[bytes], where: Filter) -> list[int]:
+        if where is TRUE:
             session.note(f"{self.edge.path}: read each list's counter")
             return shelves.degrees(session, self.edge, uids, self.state)
-        sizes = Counter(link[:UID] for batch in self.rows(session, uids) for link in batch)
+        if is_negation(where):  # a difference is the list less an intersection, which has a small side to start from
+            whole, left_out = self._counts(session, uids, TRUE), self._counts(session, uids, negate(where))
+            return [size - less for size, less in zip(whole, left_out, strict=True)]
+        sizes = Counter(link[:UID] for batch in self._rows(session, uids, where) for link in batch)
         return [sizes[uid] for uid in uids]

@@ -107,6 +107,10 @@ def negate(part: Filter) -> Filter:
     return FALSE if part is TRUE else TRUE if part is FALSE else Not(part)
 
 
+def is_negation(where: Filter) -> bool:
+    return isinstance(where.node if isinstance(where, AtNode) else where, Not)
+
+
 def at_node(node: Filter) -> Filter:
     return node if node in (TRUE, FALSE) else AtNode(node)
 

@@ -3,15 +3,15 @@
 from collections.abc import Iterator, Sequence
 
 from nomure.graph.shelves import State, View
-from nomure.layout import adjacency
+from nomure.layout import adjacency, indexes
 from nomure.layout.nodes import UID
 from nomure.layout.tuples import END
 from nomure.model.schema import EdgeField
 from nomure.query import filters
 from nomure.query.checks import linked
 from nomure.query.filters import Filter
-from nomure.query.one_list import PROBE_COST
-from nomure.query.order import Order
+from nomure.query.one_list import PROBE_COST, index_on
+from nomure.query.order import Sort
 from nomure.query.pages import Window
 from nomure.query.planner import Planner, describe
 from nomure.query.sources import CHUNK
@@ -42,19 +42,29 @@ class ManyLists:
             self.session.visit(len(links))
             yield self.planner.keep(of_edge, linked(self.session, self.edge, links, self.state))
 
-    def ends(self, views: Sequence[View], order: Order, window: Window) -> dict[bytes, list[bytes]]:
-        """For an order by position, without cursors: by node, passing keys of its shelf among which its page lies.
+    def _span(self, view: View, sort: Sort, backward: bool) -> tuple[int, bytes, bytes] | None:
+        """Keys that hold the start of a list in the order of `sort`: where their value begins, and their bounds."""
+        if len(view.shelves) != 1 or view.extra:
+            return None
+        [(relation, state)] = view.shelves
+        shelf = self.session.keys, view.near, relation.id, self.edge.outgoing, state
+        if sort.by == "position":
+            prefix = adjacency.prefix(*shelf)
+            return len(prefix), prefix, prefix + END
+        index = index_on(relation, sort.prop.name) if sort.prop and sort.by == "properties" else None
+        if index is None or backward:  # from the far end the nulls come first
+            return None
+        prefix = adjacency.index_prefix(*shelf, index.id)
+        return len(prefix), prefix + b"\x01", prefix + END
+
+    def ends(self, views: Sequence[View], sort: Sort, window: Window) -> dict[bytes, list[bytes]]:
+        """By node, passing rows among which its page lies, each as its value of `sort` and its uid. No cursors.
 
         The lists are read side by side, a little further in each lap. One that this does not settle is left out.
         """
-        session, need, reverse = self.session, window.size + 1, order.sorts[0].descending != window.backward
+        session, need, reverse = self.session, window.size + 1, sort.descending != window.backward
         limit, done, found = 2 * need, {}, dict[bytes, list[bytes]]()
-        reading = []
-        for view in views:
-            if len(view.shelves) == 1 and not view.extra and view.size > limit:
-                [(relation, state)] = view.shelves
-                prefix = adjacency.prefix(session.keys, view.near, relation.id, self.edge.outgoing, state)
-                reading.append((view, len(prefix), prefix, prefix + END))
+        reading = [(v, *span) for v in views if v.size > limit and (span := self._span(v, sort, window.backward))]
         if reading:
             session.note(describe(self.edge.path, "the lists side by side", self.where, ", until each page is full"))
         while reading:
@@ -67,11 +77,15 @@ class ManyLists:
             ]
             passing, more = set(self.planner.keep(self.where, links)), []
             for (view, offset, begin, end), keys in zip(reading, scanned, strict=True):
+                if sort.prop and any(indexes.is_shortened(key[offset:-UID]) for key in keys):
+                    continue  # the keys do not tell the order of long texts
                 own = found.setdefault(view.near, [])
                 own += [key[offset:] for key in keys if view.near + key[-UID:] in passing]
-                # Unread edges may share the last position that was read, and come before those of it that were.
-                if len(keys) < limit or (len(own) >= need and own[need - 1][:-UID] != keys[-1][offset:-UID]):
-                    done[view.near] = own
+                if len(keys) < limit:
+                    if len(own) >= need or not sort.prop:  # or else the page goes on among the nulls
+                        done[view.near] = own
+                elif len(own) >= need and own[need - 1][:-UID] != keys[-1][offset:-UID]:
+                    done[view.near] = own  # no unread edge can tie with a row of the page
                 else:
                     more.append((view, offset, *((begin, keys[-1]) if reverse else (keys[-1] + b"\x00", end))))
             limit *= 4

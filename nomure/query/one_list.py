@@ -88,7 +88,7 @@ class OneList:
         """For each shelf, the use of its relation's index on an edge property."""
         uses = []
         for relation, state in self.view.shelves:
-            index = _index_on(relation, name)
+            index = index_on(relation, name)
             if index is None:
                 return None
             start = adjacency.index_prefix(
@@ -188,5 +188,5 @@ class OneList:
         collector.offer(far, collector.order.elements(self.session, far, self.edge, links))
 
 
-def _index_on(relation: Relation, name: str) -> Index | None:
+def index_on(relation: Relation, name: str) -> Index | None:
     return next((index for index in relation.indexes if index.ready and index.properties[0].name == name), None)

@@ -164,6 +164,8 @@ class Planner:
         if where is TRUE:
             self.session.note(f"{node_type.name}: read the type's counter")
             return nodes.count(self.session, node_type)
+        if filters.is_negation(where):  # no index finds what fails a condition, but the counter has both kinds
+            return self._count(node_type, TRUE) - self._count(node_type, filters.negate(where))
         access = self.best(node_type, where)
         if access.residual is TRUE and isinstance(access.source, Hop) and (size := access.source.counted()) is not None:
             self.session.note(f"{node_type.name}: read the counter of {access.source.label}")

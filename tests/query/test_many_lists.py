@@ -3,11 +3,11 @@
 import random
 from itertools import product
 
-from tests.asking import in_batches
+from tests.asking import explain, in_batches
 
 SCHEMA = """
 type Item { n: Int! @unique, kind: Int @unindexed, links: [Item!]! @edge(properties: "Link") }
-type Link @edgeProperties { w: Int }
+type Link @edgeProperties { w: Int, rank: Int, label: String @index }
 """
 FILTERS = [
     (None, lambda n, w: True),
@@ -45,3 +45,29 @@ def test_pages_of_many_parents_equal_those_of_plain_lists(open_graph):
 
     for (where, passes), *rest in product(FILTERS, ("ACTIVE", "ARCHIVED"), (1, -1), ("first", "last")):
         graph.read(lambda tx, case=(where, passes, *rest): compare(tx, *case))
+
+
+def test_lists_sorted_by_an_edge_index_are_read_side_by_side(open_graph):
+    """Item 0 has no nulls or long labels, 1 some, and 2 little else."""
+    graph, draw = open_graph(SCHEMA), random.Random(0)
+    items = graph.write(lambda tx: tx.create_many("Item", [{"n": n} for n in range(60)]))
+    edges = {
+        (a, b): {"rank": None, "label": "x" * 70 + str(b)}
+        if draw.random() < odd
+        else {"rank": draw.randrange(-9, 9), "label": str(draw.randrange(30))}
+        for a, odd in enumerate((0, 0.3, 0.97, 0))
+        for b in range(60)
+    }
+    rows = [{"from": items[a], "to": items[b], "properties": values} for (a, b), values in edges.items()]
+    in_batches(graph, rows, lambda tx, batch: tx.connect_many("Item", "links", batch))
+    query = "query($ids: [ID!]!) { nodes(ids: $ids) { ... on Item { links(orderBy: [%s], %s: 3) { nodes { n } } } } }"
+    for name, direction, then, end in product(("rank", "label"), ("ASC", "DESC"), (False, True), ("first", "last")):
+        order = f"{{properties: {{{name}: {direction}}}}}" + ", {node: {n: DESC}}" * then
+        got, _ = explain(graph, query % (order, end), {"ids": [item.id for item in items[:4]]})
+        for a, found in enumerate(got["nodes"]):
+            value = {b: edges[a, b][name] for b in sorted(range(60), key=lambda b: -b if then else items[b].id)}
+            listed = sorted((b for b in value if value[b] is not None), key=value.get, reverse=direction == "DESC")
+            listed += [b for b in value if value[b] is None]
+            assert [node["n"] for node in found["links"]["nodes"]] == (listed[:3] if end == "first" else listed[-3:])
+    _, cost = explain(graph, query % ("{properties: {label: DESC}}", "first"), {"ids": [items[0].id, items[3].id]})
+    assert cost["keysRead"] <= 100 and cost["roundTrips"] <= 6, cost

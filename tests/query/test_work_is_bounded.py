@@ -230,3 +230,13 @@ def test_a_cursor_of_one_parent_fails_only_the_others(social):
     response = social.execute(query, {"ids": [a.id, b.id], "after": after})
     assert response["data"] == {"nodes": [{"follows": {"nodes": [], "pageInfo": {"hasNextPage": False}}}, None]}
     assert [each["extensions"]["code"] for each in response["errors"]] == ["BAD_INPUT"]
+
+
+def test_a_difference_is_counted_from_its_small_side(graph):
+    strangers = '{followers: {none: {node: {name: {eq: "p1"}}}}}'
+    got, cost = explain(
+        graph, f'{{ person(name: "p0") {{ followers(where: {{node: {strangers}}}) {{ totalCount }} }} }}'
+    )
+    assert got["person"]["followers"]["totalCount"] == PEOPLE - 1 - 30 and cost["keysRead"] <= 100
+    got, cost = explain(graph, f"{{ persons(where: {strangers}) {{ totalCount }} }}")
+    assert got["persons"]["totalCount"] == PEOPLE - 31 and cost["keysRead"] <= 10
