@@ -101,6 +101,7 @@ class Selection:
         self._ids = [prop.id for prop in self._props]
         self._of_edges, self._serial = of_edges, serial
         self._weight = _VALUE_BYTES + sum(_VALUE_BYTES + len(key) for key in self._keys)
+        self._only = steps[0] if len(steps) == 1 and not self._props else None  # as at a root or a connection
         # Flat objects hold only immutable properties of a node, as they are stored, so one is a copy of another.
         self._is_flat = 0 < len(set(self._ids)) == len(steps) and not of_edges and all(map(_is_plain, self._props))
 
@@ -108,6 +109,9 @@ class Selection:
         context.spend(self._weight * len(rows))
         if self._is_flat:
             return self._run_flat(context, rows)
+        if self._only:
+            key = self._only.key
+            return [{key: value} for value in self._only.run(context, rows)]
         stored = self._read(context, rows) if self._props else _NOTHING
         table = []
         for step in self.steps:

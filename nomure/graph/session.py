@@ -16,6 +16,7 @@ from nomure.model.schema import EdgeField, Model, NodeType
 from nomure.store.protocol import Range, Transaction
 
 _CACHED_KEYS = 100_000  # past this the cache starts afresh, so a long scan runs in flat memory
+_FEW_KEYS = 16
 _UNCACHED_BYTES = 2**20
 
 
@@ -64,7 +65,10 @@ class Session:
             self.notes.append(line)
 
     def get(self, keys: Sequence[bytes], distinct: bool = False) -> list[bytes | None]:
-        """`distinct` promises that no key comes twice."""
+        """`distinct` promises that no key comes twice, and that these are the last reads of a branch of the query.
+        The embedded store reads many such keys again for less than it costs to remember them."""
+        if distinct and len(keys) > _FEW_KEYS and self.tx.embedded:
+            return self.tx.get_many(keys)
         cache = self._cache
         if len(cache) > _CACHED_KEYS:
             cache.clear()
@@ -79,6 +83,13 @@ class Session:
             if len(missing) == len(keys):
                 return found
         return list(map(cache.__getitem__, keys))
+
+    def get_one(self, key: bytes) -> list[bytes | None]:
+        if key in self._cache:
+            return [self._cache[key]]
+        found = self.tx.get_many([key])
+        self._cache[key] = found[0]
+        return found
 
     def texts(self, keys: Sequence[bytes], distinct: bool = False) -> bytes:
         """The values at `keys`, which are laid out like properties, as one JSON list."""

@@ -29,7 +29,10 @@ def node_prefix(keys: Keyspace, uid: bytes) -> bytes:
 def node_keys(keys: Keyspace, uids: Sequence[bytes], property_ids: Sequence[int]) -> list[bytes]:
     """Property by property, and within each in the order of `uids`."""
     prefix = keys["properties"]
-    return [prefix + uid + tail for tail in map(number, property_ids) for uid in uids]
+    if len(uids) == 1:
+        return list(map((prefix + uids[0]).__add__, map(number, property_ids)))
+    around = [(prefix, number(property_id)) for property_id in property_ids]
+    return [uid.join(ends) for ends in around for uid in uids]  # one allocation, where two additions make two
 
 
 def edge_prefix(keys: Keyspace, relation: int, source: bytes, target: bytes) -> bytes:

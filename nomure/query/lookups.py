@@ -74,7 +74,7 @@ def finder(node_type: NodeType) -> Callable[[Session, Mapping[str, Any]], list[b
                 index = singles[name]
                 prop = index.properties[0]
                 key = indexes.prefix(session.keys, index.id) + indexes.element(prop, prop.parse(value))
-                return session.get([key], True)
+                return session.get_one(key)
         return find(session, node_type, [by])
 
     return find_one

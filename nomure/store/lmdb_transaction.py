@@ -23,6 +23,7 @@ _ENDED: Any = _Ended()
 
 
 class LmdbTransaction(MeteredTransaction):
+    embedded = True
     _cursor: Any = None
     _stamp = b""
 

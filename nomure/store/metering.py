@@ -26,6 +26,7 @@ class Interrupted(BaseException):
 
 class MeteredTransaction(ABC):
     # Defaults on the class keep the start of a read cheap.
+    embedded = False
     keys_read = 0
     round_trips = 0
     bytes_written = 0

@@ -20,6 +20,7 @@ class Transaction(Protocol):
     A `snapshot` read causes no conflict when another transaction changes what it read.
     """
 
+    embedded: bool  # as its store is
     keys_read: int  # keys asked for by `get_many`, and rows returned by scans
     round_trips: int  # read calls that asked for anything
     bytes_written: int  # as counted against `Limits.max_transaction_bytes`: in a write, reads cost a little too
