@@ -14,6 +14,7 @@ from nomure.server.tokens import Tokens
 
 ADMIN_GROUP = "admin"
 _REMEMBERED_TOKENS = 4_096
+_LONGEST_REMEMBERED = 8_192  # bytes; a caller can pad a token to any length
 _REMEMBERED_SECONDS = 60.0  # then the signature is checked again, in case its key was withdrawn
 
 
@@ -58,6 +59,8 @@ class Identity:
             raise Unauthenticated("The Authorization header must read `Bearer TOKEN`.")
         claims = await self._pool.run(partial(self._tokens.check, token.strip()))
         caller = Caller(claims.user, claims.groups, ADMIN_GROUP in claims.groups, may_write=self._may_write)
+        if len(authorization) > _LONGEST_REMEMBERED:
+            return caller
         if len(self._checked) >= _REMEMBERED_TOKENS:
             del self._checked[next(iter(self._checked))]
         self._checked[authorization] = caller, min(claims.expires, time.time() + _REMEMBERED_SECONDS), claims.account
