@@ -1,9 +1,18 @@
 """Coerces variables and arguments. Plain scalars skip graphql-core, whose generality costs more than a look-up."""
 
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any
 
-from graphql import GraphQLField, GraphQLSchema, Undefined, get_argument_values, get_variable_values, print_ast
+from graphql import (
+    GraphQLError,
+    GraphQLField,
+    GraphQLSchema,
+    Undefined,
+    get_argument_values,
+    get_variable_values,
+    print_ast,
+)
 from graphql.execution import VariableValues
 from graphql.language import ast
 
@@ -52,8 +61,37 @@ def _variables_in(value: ast.ValueNode) -> list[str]:
     return [node.name.value for node, _ in inner_values(value) if isinstance(node, ast.VariableNode)]
 
 
+class _Hole:
+    """Stands for a variable while graphql-core coerces a field's arguments, which it passes through untouched."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+
+_Fill = Callable[[dict[str, Any]], Any]
+
+
+def _filler(template: Any, holes: list[str]) -> _Fill | None:
+    """Makes `template` with variables in its holes, whose names join `holes`. None if it has no hole."""
+    if isinstance(template, _Hole):
+        holes.append(template.name)
+        return itemgetter(template.name)
+    items = (
+        template.items() if isinstance(template, dict) else enumerate(template) if isinstance(template, list) else ()
+    )
+    parts = [(place, part) for place, item in items if (part := _filler(item, holes))]
+
+    def fill(variables: dict[str, Any]) -> Any:
+        made = template.copy()
+        for place, part in parts:
+            made[place] = part(variables)
+        return made
+
+    return fill if parts else None
+
+
 class Arguments:
-    """The arguments of one field of a document, prepared once if they are constant."""
+    """The arguments of one field of a document. Their literals are coerced once, and prepared once if that is all."""
 
     def __init__(
         self,
@@ -65,37 +103,40 @@ class Arguments:
     ) -> None:
         self._definition, self._node, self._variables, self._prepare = definition, node, variables, prepare
         given = {argument.name.value: argument.value for argument in node.arguments or ()}
-        self._direct = [(name, v.name.value) for name, v in given.items() if isinstance(v, ast.VariableNode)]
-        self._nested = any(_variables_in(v) for v in given.values() if not isinstance(v, ast.VariableNode))
+        self._names = [name for value in given.values() for name in _variables_in(value)]
         self._must_be_set = _variables_in(given["where"]) if of_mutation and "where" in given else []
-        self._constants: dict[str, Any] | None = None
+        self._fill = self._template() if self._names else None
         self._prepared: list[Any] = [Undefined, Undefined]  # by `session.guarded`
 
-    def get(self, context: Context) -> Any:
-        prepared = self._prepared[context.session.guarded]
-        if prepared is Undefined:
-            values = self._values(context.variables)
-            prepared = self._prepare(context.session, values) if self._prepare else values
-            if not self._direct and not self._nested:
-                self._prepared[context.session.guarded] = prepared
-        return prepared
+    def _template(self) -> _Fill | None:
+        """There is none if a variable stands inside a JSON literal, where no hole can."""
+        try:
+            stand_ins = VariableValues({}, {name: _Hole(name) for name in self._names})
+            template = get_argument_values(self._definition, self._node, stand_ins)
+        except GraphQLError:
+            return None
+        holes: list[str] = []
+        fill = _filler(template, holes)
+        return fill if len(holes) == len(self._names) else None
 
-    def _values(self, variables: VariableValues) -> dict[str, Any]:
-        coerced = variables.coerced
+    def get(self, context: Context) -> Any:
+        session = context.session
+        if not self._names:
+            if self._prepared[session.guarded] is Undefined:
+                values = self._coerced(context.variables)
+                self._prepared[session.guarded] = self._prepare(session, values) if self._prepare else values
+            return self._prepared[session.guarded]
+        given = context.variables.coerced
+        if self._fill is None or None in map(given.get, self._names):  # null and unset have rules of their own
+            values = self._coerced(context.variables)
+        else:
+            values = self._fill(given)
+        return self._prepare(session, values) if self._prepare else values
+
+    def _coerced(self, variables: VariableValues) -> dict[str, Any]:
         for name in self._must_be_set:
-            if name not in coerced:
+            if name not in variables.coerced:
                 raise BadInput(f"The variable ${name} is not set. A write refuses a filter with a part left out.")
-        if self._constants is not None:
-            values = self._constants.copy()
-            for argument, name in self._direct:
-                values[argument] = coerced.get(name)
-                if values[argument] is None:
-                    break
-            else:
-                return values
-        if self._nested and not variables.sources:  # a variable inside a JSON literal is read from its source
-            variables = self._variables.coerce_fully(coerced)
-        values = get_argument_values(self._definition, self._node, variables)
-        if not self._nested and self._constants is None:
-            self._constants = values | {argument: None for argument, _ in self._direct}
-        return values
+        if self._names and not variables.sources:  # a variable inside a JSON literal is read from its source
+            variables = self._variables.coerce_fully(variables.coerced)
+        return get_argument_values(self._definition, self._node, variables)

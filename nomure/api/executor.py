@@ -4,7 +4,7 @@ Values were checked when they were written, so they go into the response as they
 a `Failure` in its place, and only then does `api.failures` walk the response to apply GraphQL's rules for nulls.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -48,6 +48,7 @@ class Step:
         self.key, self.path, self.type, self.nodes = key, path, type, nodes
         self.resolve, self.arguments, self.prop = resolve, arguments, prop
         self.plan_child, self.is_list = plan_child, is_list
+        self._items_required = "!]" in str(type)
 
     @cached_property
     def child(self) -> "Selection | ByType | None":
@@ -75,9 +76,11 @@ class Step:
             return values
         if not self.is_list:
             return child.run(context, values) if None not in values else _complete(child, context, values)
+        flat = values[0] if len(values) == 1 else list(chain.from_iterable(values))
+        completed = child.run(context, flat) if flat and self._items_required else _complete(child, context, flat)
         if len(values) == 1:
-            return [_complete(child, context, values[0])]
-        completed, lists, start = _complete(child, context, list(chain.from_iterable(values))), [], 0
+            return [completed]
+        lists, start = [], 0
         for items in values:
             lists.append(completed[start : (start := start + len(items))])
         return lists
@@ -102,23 +105,23 @@ class Selection:
         self._of_edges, self._serial = of_edges, serial
         self._weight = _VALUE_BYTES + sum(_VALUE_BYTES + len(key) for key in self._keys)
         self._only = steps[0] if len(steps) == 1 and not self._props else None  # as at a root or a connection
-        # Flat objects hold only immutable properties of a node, as they are stored, so one is a copy of another.
+        # Flat objects hold only immutable properties of a node, as they are stored, so objects may share their values.
         self._is_flat = 0 < len(set(self._ids)) == len(steps) and not of_edges and all(map(_is_plain, self._props))
 
     def run(self, context: Context, rows: list[Any]) -> list[Any]:
-        context.spend(self._weight * len(rows))
         if self._is_flat:
             return self._run_flat(context, rows)
+        context.spend(self._weight * len(rows))
         if self._only:
-            key = self._only.key
-            return [{key: value} for value in self._only.run(context, rows)]
+            key, values = self._only.key, self._only.run(context, rows)
+            return [{key: values[0]}] if len(values) == 1 else [{key: value} for value in values]
         stored = self._read(context, rows) if self._props else _NOTHING
         table = []
         for step in self.steps:
             table.append(next(stored) if step.prop else step.run(context, rows))
             if self._serial and context.failed:
                 return [{key: column[0] for key, column in zip(self._keys, table)}]
-        return _objects(self._keys, table, len(rows))
+        return _objects(self._keys, zip(*table)) if table else [{} for _ in rows]
 
     def _read(self, context: Context, rows: list[Any]) -> Iterator[list[Any]]:
         session = context.session
@@ -131,22 +134,22 @@ class Selection:
         return iter(columns.split(orjson.loads(text), self._props))
 
     def _run_flat(self, context: Context, rows: list[bytes]) -> list[Any]:
-        """The last level of a query is its largest, and meets the same nodes again and again: each is built once."""
+        """The last level of a query is its largest, and meets the same nodes again and again: each is read once."""
         session = context.session
         uids = rows if len(rows) == 1 else list(dict.fromkeys(rows))
         text = session.texts(properties.node_keys(session.keys, uids, self._ids), True)
-        context.spend(len(text))
+        context.spend(self._weight * len(rows) + len(text))
         if len(rows) == 1:
             return [dict(zip(self._keys, orjson.loads(text)))]
         session.visit(0)
-        made = _objects(self._keys, columns.split(orjson.loads(text), self._props), len(uids))
+        table = columns.split(orjson.loads(text), self._props)
         if len(uids) == len(rows):
-            return made
-        by_uid = dict(zip(uids, made))
+            return _objects(self._keys, zip(*table))
+        by_uid = dict(zip(uids, zip(*table)))
         if len(text) * (len(rows) - len(uids)) > context.room:  # only then could repeats of a long text matter
             sizes = {uid: len(orjson.dumps(own)) for uid, own in by_uid.items()}
             context.spend(sum(map(sizes.__getitem__, rows)) - sum(sizes.values()))
-        return list(map(dict.copy, map(by_uid.__getitem__, rows)))
+        return _objects(self._keys, map(by_uid.__getitem__, rows))
 
 
 _NOTHING = iter(list[list[Any]]())
@@ -156,18 +159,16 @@ def _is_plain(prop: Property) -> bool:
     return not (prop.adapt or prop.is_list or prop.scalar is JSON)
 
 
-def _objects(keys: list[str], table: list[list[Any]], count: int) -> list[dict[str, Any]]:
+def _objects(keys: list[str], rows: Iterable[tuple[Any, ...]]) -> list[dict[str, Any]]:
     """A display builds a small dictionary several times faster than `dict(zip(...))`."""
     match keys:
-        case []:
-            return [{} for _ in range(count)]
         case [a]:
-            return [{a: x} for x in table[0]]
+            return [{a: x} for (x,) in rows]
         case [a, b]:
-            return [{a: x, b: y} for x, y in zip(*table)]
+            return [{a: x, b: y} for x, y in rows]
         case [a, b, c]:
-            return [{a: x, b: y, c: z} for x, y, z in zip(*table)]
-    return [dict(zip(keys, row)) for row in zip(*table)]
+            return [{a: x, b: y, c: z} for x, y, z in rows]
+    return [dict(zip(keys, row)) for row in rows]
 
 
 class ByType:

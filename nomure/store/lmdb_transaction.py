@@ -1,5 +1,6 @@
 """A transaction on LMDB. These reads are the hottest code in the product, so their loops run in C."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import islice, takewhile
 from typing import Any
@@ -12,6 +13,7 @@ from nomure.store.protocol import Range
 
 # The number of the last transaction that appended. LMDB's own transaction ids start again in a compacted copy.
 _LAST_STAMP = b"\xfes"
+_SHORT_PAGE = 32  # up to here, reading past the end of a range costs less than testing each key against it
 
 
 class _Ended:
@@ -67,11 +69,15 @@ class LmdbTransaction(MeteredTransaction):
             for begin, end, limit, reverse in ranges:
                 # A row (key, value) compares with (bound,) as its key does with the bound, ties going to the row.
                 if not reverse:
-                    if cursor.set_range(begin):
+                    if not cursor.set_range(begin):
+                        rows = []
+                    elif limit <= _SHORT_PAGE and not values:
+                        rows = list(islice(cursor.iternext(True, False), limit))
+                        if rows[-1] >= end:
+                            del rows[bisect_left(rows, end) :]
+                    else:
                         inside = (end,).__gt__ if values else end.__gt__
                         rows = list(islice(takewhile(inside, cursor.iternext(True, values)), limit))
-                    else:
-                        rows = []
                 elif end and (cursor.prev() if cursor.set_range(end) else cursor.last()):
                     inside = (begin,).__le__ if values else begin.__le__
                     rows = list(islice(takewhile(inside, cursor.iterprev(True, values)), limit))
