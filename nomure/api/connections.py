@@ -6,7 +6,7 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 from nomure.api.builder import SchemaBuilder, TypeBuilder, type_of
-from nomure.api.context import Context, Resolve
+from nomure.api.context import Context, Resolution, Resolve
 from nomure.graph import shelves, stored_edges
 from nomure.layout.nodes import UID
 from nomure.layout.pairs import ARCHIVED, Pair
@@ -65,6 +65,13 @@ def _nodes(context: Context, rows: list[Connection], _: Any) -> list[Any]:
     return [page.uids for page in _listed_pages(context, rows)]
 
 
+def _neighbours(context: Context, rows: list[Connection], _: Any) -> list[Any]:
+    listing: EdgeList = rows[0].listing
+    found = listing.neighbours(context.session, [row.near for row in rows])
+    context.spend(_ROW_BYTES * sum(map(len, found)))
+    return found
+
+
 def _edges(context: Context, rows: list[Connection], _: Any) -> list[Any]:
     edge = getattr(rows[0].listing, "edge", None)
     return [
@@ -120,6 +127,7 @@ def add_node_connection(builder: SchemaBuilder, shape: Shape) -> None:
 
 def add_edge_connection(builder: SchemaBuilder, edge: EdgeField, stem: str) -> None:
     connection, edge_type = add_connection(builder, stem, edge.target.name, _count_edges)
+    connection.resolutions["nodes"] = Resolution(_nodes, alone=_neighbours)
     _add_edge_details(edge_type, edge)
     aggregate = builder.object(stem + "Aggregate")
     aggregate.add("node", f"{edge.target.name}Aggregate!", same)

@@ -8,6 +8,7 @@ and the two sort alike.
 
 import os
 import struct
+from operator import itemgetter
 from typing import NamedTuple
 
 from nomure.layout.keyspace import Keyspace
@@ -15,6 +16,7 @@ from nomure.layout.tuples import number
 
 UID = 12
 TYPE = 3  # the bytes of a uid that are its type
+UID_OF = itemgetter(slice(-UID, None))  # the uid that a key ends in
 _RECORD = struct.Struct("<I?")
 
 

@@ -10,7 +10,7 @@ from nomure.graph import access, shelves
 from nomure.graph.session import Session
 from nomure.graph.shelves import State, View
 from nomure.layout import adjacency
-from nomure.layout.nodes import UID
+from nomure.layout.nodes import UID, UID_OF
 from nomure.layout.tuples import END
 from nomure.model.scalars import show
 from nomure.model.schema import EdgeField
@@ -70,17 +70,31 @@ class EdgeList:
             return self._ends_of_shelves(session, uids)
         return self._planned_pages(session, uids)
 
+    def neighbours(self, session: Session, uids: Sequence[bytes]) -> list[list[bytes]]:
+        """The nodes of each page, for a reader that wants no cursor and does not ask whether there are more."""
+        window, distinct = self.window, list(dict.fromkeys(uids))
+        from_the_start = self._is_a_prefix_of_its_shelf and not (self.order.sorts[0].descending or window.backward)
+        if not (from_the_start and window.size and window.last is None and shelves.is_plain(session, self.edge)):
+            found = [page.uids for page in self.pages(session, distinct)]
+        else:
+            found = [list(map(UID_OF, keys)) for keys in self._scan_shelves(session, distinct, window.size, False)[1]]
+        return found if len(found) == len(uids) else list(map(dict(zip(distinct, found)).__getitem__, uids))
+
+    def _scan_shelves(
+        self, session: Session, uids: Sequence[bytes], limit: int, reverse: bool
+    ) -> tuple[int, list[list[bytes]]]:
+        """The length of a shelf's prefix, and the keys at one end of each."""
+        prefixes = adjacency.active_prefixes(session.keys, uids, self.edge.relations[0].id, self.edge.outgoing)
+        if session.notes is not None:
+            session.note(f"{self.edge.path}: read one end of each adjacency list, all in one batch")
+        return len(prefixes[0]), session.scan_keys([(prefix, prefix + END, limit, reverse) for prefix in prefixes])
+
     def _ends_of_shelves(self, session: Session, uids: Sequence[bytes]) -> list[Page]:
         """The common case, and one batch: the first or last few keys of each node's shelf."""
         window, scope, descending = self.window, self._scope, self.order.sorts[0].descending
-        prefixes = adjacency.active_prefixes(session.keys, uids, self.edge.relations[0].id, self.edge.outgoing)
-        limit, reverse = window.size + 1, descending != window.backward
-        scanned = session.scan_keys([(prefix, prefix + END, limit, reverse) for prefix in prefixes])
-        if session.notes is not None:
-            session.note(f"{self.edge.path}: read one end of each adjacency list, all in one batch")
+        offset, scanned = self._scan_shelves(session, uids, window.size + 1, descending != window.backward)
         if descending and any(len({key[:-UID] for key in keys}) < len(keys) for keys in scanned):
             return self._planned_pages(session, uids)  # equal positions go by rising id, which a reverse scan is not
-        offset = len(prefixes[0])
         return [page_of(keys, window, scope + uid, offset) for uid, keys in zip(uids, scanned)]
 
     def _planned_pages(self, session: Session, uids: Sequence[bytes]) -> list[Page]:

@@ -5,11 +5,10 @@ import hashlib
 import struct
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from operator import itemgetter
 from typing import Any, NamedTuple
 
 from nomure.errors import BadInput
-from nomure.layout.nodes import UID
+from nomure.layout.nodes import UID, UID_OF
 from nomure.layout.tuples import INVERT, pack, unpack_all
 from nomure.model.scalars import show
 from nomure.query.order import Order
@@ -17,7 +16,6 @@ from nomure.query.sources import CHUNK, Travel
 
 DEFAULT_PAGE, LARGEST_PAGE = 100, 10_000
 _CHECK_BYTES = 6
-_UID_OF = itemgetter(slice(-UID, None))
 
 
 class Place(NamedTuple):
@@ -71,7 +69,7 @@ class Page:
 
     @property
     def uids(self) -> list[bytes]:
-        return list(map(_UID_OF, self.marks))
+        return list(map(UID_OF, self.marks))
 
     def cursor(self, row: int) -> str:
         return _encode(self.scope, self.marks[row][self.offset :])
