@@ -127,3 +127,12 @@ def test_a_caught_error_never_commits_half_a_call_even_if_that_logged_no_change(
     with pytest.raises(nomure.VersionConflict):
         social.write(work)
     assert social.write(lambda tx: tx.connect(a, "follows", b, at="2026-01-01T00:00:00Z"))
+
+
+def test_edges_are_archived_and_restored_in_batches(social):
+    follows = [{"create": {"handle": "b", "follows": [{"create": {"handle": "c"}}]}}]
+    ada = social.write(lambda tx: tx.create("User", {"handle": "a", "follows": follows}))
+    edges = [{"from": ada, "to": {"handle": "b"}}]
+    for verb, reached in (("archive_edges", 0), ("restore_edges", 2)):
+        assert social.write(lambda tx, verb=verb: getattr(tx, verb)("User", "follows", edges)) == 1
+        assert social.read(lambda tx: tx.count_reachable(ada, ["User.follows"])) == reached
