@@ -6,6 +6,8 @@ alone. Nobody learns an outcome before the commit, not even a failure: that may 
 
 import threading
 import time
+import traceback
+import weakref
 from collections import deque
 from collections.abc import Callable
 from contextvars import copy_context
@@ -38,6 +40,7 @@ class Write:
     def run(self, txn: "lmdb.Transaction[bytes]", own: bool) -> bool:
         """Whether the work succeeded. An error of the engine is raised, since it concerns the whole group."""
         transaction = LmdbTransaction(txn, self.limits)
+        del txn  # or the traceback of an error would hold it; see `_discard`
         self.error = None
         self.runs += 1
         try:
@@ -50,6 +53,7 @@ class Write:
         finally:
             transaction.end()
         if transaction.failure:
+            traceback.clear_frames(transaction.failure.__traceback__)  # they hold cursors, and those the transaction
             raise transaction.failure
         return self.error is None
 
@@ -121,10 +125,10 @@ class GroupCommit:
                     self._waiting.extendleft(member for member in reversed(followers) if not member.done)
 
     def _commit(self, environment: Environment, own: Write, followers: list[Write]) -> None:
-        txn = environment.begin(write=True)
+        txn = [environment.begin(write=True)]
         try:
             deadline = time.monotonic() + _GROUP_SECONDS
-            if not own.run(txn, own=True):
+            if not own.run(txn[0], own=True):
                 own.done = True
                 return
             while self._waiting and not own.alone and time.monotonic() < deadline:
@@ -133,17 +137,28 @@ class GroupCommit:
                         break
                     followers.append(self._waiting.popleft())
                 assert environment.handle
-                nested = environment.handle.begin(write=True, parent=txn)
+                nested = [environment.handle.begin(write=True, parent=txn[0])]
                 try:
-                    if followers[-1].run(nested, own=False):
-                        nested.commit()
+                    if followers[-1].run(nested[0], own=False):
+                        nested[0].commit()
                 finally:
-                    nested.abort()
+                    _discard(nested)
             # Set first: a Ctrl-C during the sync is raised as the commit returns, and must not run the group twice.
             own.done = True
-            txn.commit()
+            txn[0].commit()
         except lmdb.Error:
             own.done = False
             raise
         finally:
-            txn.abort()  # does nothing after a commit
+            _discard(txn)
+
+
+def _discard(held: "list[lmdb.Transaction[bytes]]") -> None:
+    """Roll a write back, unless it has committed.
+
+    py-lmdb's `abort` of a write waits for a moment when no thread is inside any call, which under steady reads never
+    comes. Dropping the last reference rolls back without that wait, so `abort` is only for one that is still held.
+    """
+    alive = weakref.ref(held.pop())
+    if (txn := alive()) is not None:
+        txn.abort()

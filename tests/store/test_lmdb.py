@@ -164,6 +164,31 @@ def test_reads_go_on_while_the_map_grows(store):
     assert store._environment.generation >= 8
 
 
+def test_a_write_that_fails_or_fills_the_map_does_not_wait_for_readers(store):
+    store.write(lambda tx: tx.set_many((b"row %04d" % number, b"") for number in range(5000)))
+    finished, reading = threading.Event(), threading.Barrier(5)
+
+    def refuse(tx):
+        tx.set(b"refused", b"")
+        tx.scan_keys([(b"row", b"rox", 3, False)])
+        raise KeyError
+
+    def take_part(index):
+        reading.wait()
+        if index:  # readers give up in the end, so a writer that waits for them fails rather than hangs
+            return any(finished.is_set() or not rows(store, b"row") for _ in range(300))
+        try:
+            for batch in range(3):
+                with pytest.raises(KeyError):
+                    store.write(refuse)
+                store.write(setter(b"big%d " % batch, 20))
+        finally:
+            finished.set()
+        return get(store, b"refused") is None
+
+    assert in_threads(5, take_part) == [True] * 5
+
+
 def test_a_map_that_another_process_grew(store, tmp_path):
     def work(tx):
         if not store.retries:
